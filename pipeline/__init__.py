@@ -1,0 +1,3 @@
+"""gridcast: electricity load forecasts."""
+
+__version__ = "0.1.0"

@@ -1,0 +1,1 @@
+"""Settings, the time grid, calendars, metrics and errors."""

@@ -1,0 +1,134 @@
+"""The time grid: UTC intervals, and their place in a table of local days by times of day."""
+
+import math
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, time, timedelta
+from functools import lru_cache
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+
+DAY_MINUTES = 1440
+_EPOCH = date(1970, 1, 1)
+
+
+def local_moment(day: date, clock: time, timezone: str) -> pd.Timestamp:
+    """A wall-clock time as UTC. A repeated time is its first; a skipped one falls after the change."""
+    return pd.Timestamp(datetime.combine(day, clock, ZoneInfo(timezone)).astimezone(UTC))
+
+
+def midnight(day: date, timezone: str) -> pd.Timestamp:
+    """The instant, in UTC, at which the local day starts."""
+    return local_moment(day, time(), timezone)
+
+
+def epoch_minutes(times: "pd.Series | pd.DatetimeIndex") -> Ints:
+    """Zone-aware times as whole minutes since 1970."""
+    return np.asarray(times.array.to_numpy("datetime64[us]")).astype("datetime64[m]").astype(np.int64)
+
+
+def utc_times(minutes: Ints) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex((minutes * 60_000_000).astype("datetime64[us]"), tz=UTC)
+
+
+def wall_minutes(minutes: Ints, timezone: str) -> Ints:
+    """UTC minutes since 1970 as the local clock counts them."""
+    wall = utc_times(minutes).tz_convert(timezone).tz_localize(None)
+    return wall.to_numpy().astype("datetime64[m]").astype(np.int64)
+
+
+def day_number(day: date) -> int:
+    return (day - _EPOCH).days
+
+
+@dataclass(frozen=True, eq=False)
+class DayGrid:
+    """Consecutive intervals that fill `days` local days.
+
+    Interval i starts at UTC minute `start[i]`, and lies in row `day[i]` and column `slot[i]` of a day table.
+    One that straddles midnight belongs to the day in which it ends, so a day's row is known when the day is over.
+    """
+
+    timezone: str
+    first_day: date
+    days: int
+    minutes: int
+    start: Ints
+    day: Ints
+    slot: Ints
+
+    @property
+    def slots(self) -> int:
+        return DAY_MINUTES // self.minutes
+
+    def row(self, day: date) -> int:
+        return (day - self.first_day).days
+
+    def date_of(self, row: int) -> date:
+        return self.first_day + timedelta(int(row))
+
+    def table(self, values: Floats) -> Floats:
+        """Values by interval as (days, slots). A repeated hour is averaged; a skipped one joins its neighbours."""
+        cell, size = self.day * self.slots + self.slot, self.days * self.slots
+        known = np.isfinite(values)
+        counts = np.bincount(cell[known], minlength=size)
+        flat = np.bincount(cell[known], values[known], minlength=size) / np.where(counts, counts, np.nan)
+        table = flat.reshape(self.days, self.slots)
+        exists = np.bincount(cell, minlength=size).reshape(table.shape) > 0
+        for row in np.flatnonzero(exists.any(axis=1) & ~exists.all(axis=1)):
+            there = exists[row]
+            table[row, ~there] = np.interp(np.flatnonzero(~there), np.flatnonzero(there), table[row, there])
+        return table
+
+    def along(self, table: NDArray[np.generic]) -> NDArray:
+        """A (days, slots) table as values by interval."""
+        return table[self.day, self.slot]
+
+    def place(self, starts: Ints, values: Floats) -> Floats:
+        """Values at the UTC minutes `starts` as values by interval, NaN elsewhere."""
+        index = (starts - self.start[0]) // self.minutes
+        inside = (index >= 0) & (index < len(self.start))
+        placed = np.full(len(self.start), np.nan)
+        placed[index[inside]] = values[inside]
+        return placed
+
+
+@lru_cache(maxsize=16)
+def day_grid(timezone: str, first_day: date, days: int, minutes: int, phase: int = 0) -> DayGrid:
+    """The grid whose intervals start `phase` minutes after each multiple of `minutes` in UTC."""
+    edges = [int(midnight(first_day + timedelta(offset), timezone).timestamp()) // 60 for offset in (0, days)]
+    begin, end = (edge - (edge - phase) % minutes for edge in edges)
+    start = np.arange(begin, end, minutes, dtype=np.int64)
+    last_minute = wall_minutes(start + minutes - 1, timezone) - day_number(first_day) * DAY_MINUTES
+    day = np.clip(last_minute // DAY_MINUTES, 0, days - 1)
+    return DayGrid(timezone, first_day, days, minutes, start, day, last_minute % DAY_MINUTES // minutes)
+
+
+def grid_of(starts: Ints, minutes: int, timezone: str, until: date) -> DayGrid:
+    """The grid of the sorted intervals `starts`, from the first one's day up to, but without, `until`."""
+    first = _EPOCH + timedelta(int(wall_minutes(starts[:1] + minutes - 1, timezone)[0] // DAY_MINUTES))
+    return day_grid(timezone, first, (until - first).days, minutes, int(starts[-1] % minutes))
+
+
+def resample(starts: Ints, lengths: Ints, values: Floats, grid: DayGrid) -> Floats:
+    """Average power on the grid from readings of any lengths, so that energy is conserved.
+
+    Where readings overlap, the later row wins. An interval that is not wholly covered is NaN.
+    """
+    offsets = starts - grid.start[0]
+    if (lengths == grid.minutes).all() and not (offsets % grid.minutes).any():
+        return grid.place(starts, values)
+    step = math.gcd(grid.minutes, int(np.gcd.reduce(lengths)), int(np.gcd.reduce(offsets)))
+    parts = lengths // step
+    within = np.arange(parts.sum()) - np.repeat(np.cumsum(parts) - parts, parts)
+    index = np.repeat(offsets // step, parts) + within
+    fine = np.full(len(grid.start) * (grid.minutes // step), np.nan)
+    inside = (index >= 0) & (index < len(fine))
+    fine[index[inside]] = np.repeat(values, parts)[inside]
+    return np.asarray(fine.reshape(len(grid.start), -1).mean(axis=1))

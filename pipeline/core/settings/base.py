@@ -1,0 +1,40 @@
+"""What every section of the settings has in common."""
+
+from typing import Annotated, Any
+from zoneinfo import available_timezones
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, model_validator
+
+from pipeline.core.errors import nearest
+
+
+def known_zone(name: str) -> str:
+    zones = available_timezones()
+    if name not in zones:
+        hint = nearest(name, sorted(zones))
+        raise ValueError(f"'{name}' is not a time zone.{hint} Use an IANA name such as Europe/Berlin.")
+    return name
+
+
+def _as_list(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+Zone = Annotated[str, AfterValidator(known_zone)]
+Names = Annotated[tuple[str, ...], BeforeValidator(_as_list)]
+
+
+class Section(BaseModel):
+    """A frozen group of settings that refuses unknown keys."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True, hide_input_in_errors=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, values: Any) -> Any:
+        known = [field.alias or name for name, field in cls.model_fields.items()]
+        for key in values if isinstance(values, dict) else ():
+            if key not in known:
+                hint = nearest(str(key), known) or f" The keys here are: {', '.join(known)}."
+                raise ValueError(f"unknown key '{key}'.{hint}")
+        return values

@@ -1,0 +1,108 @@
+"""The top level of gridcast.yaml."""
+
+import datetime as dt
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import Field, PrivateAttr, field_validator, model_validator
+
+from pipeline.core.calendar import Calendar
+from pipeline.core.settings.base import Names, Section, Zone
+from pipeline.core.settings.monthly import MonthlySettings
+from pipeline.core.settings.operations import OperationsSettings
+from pipeline.core.settings.sources import MeterSource, TariffSource, WeatherSource
+
+Profile = Literal["full", "fleet"]
+
+
+class SpecialDay(Section):
+    """A day, or a run of days, that the public calendar does not know."""
+
+    date: dt.date
+    until: dt.date | None = None
+    name: str = "special day"
+    kind: Literal["holiday", "workday"] = "holiday"
+
+    @model_validator(mode="after")
+    def _ends_after_it_starts(self) -> Self:
+        if self.until and self.until < self.date:
+            raise ValueError(f"until ({self.until}) is before date ({self.date}). Swap them.")
+        return self
+
+    def days(self) -> list[dt.date]:
+        count = ((self.until or self.date) - self.date).days + 1
+        return [self.date + dt.timedelta(offset) for offset in range(count)]
+
+
+class SeriesSettings(Section):
+    """What one series does differently from the site."""
+
+    profile: Profile | None = None
+    members: Names | None = None
+    station: Names | None = None
+    retired: bool = False
+
+
+class Settings(OperationsSettings):
+    timezone: Zone
+    country: str
+    subdivision: str | None = None
+    special_days: tuple[SpecialDay, ...] = ()
+    data_dir: str = "var"
+    warehouse: str | None = Field(default=None, repr=False)
+    expectations: str | None = None
+    profile: Profile = "full"
+    members: Names | None = None
+    member_options: dict[str, dict[str, Any]] = {}
+    horizon_days: int = Field(default=2, ge=1, le=7)
+    run_at: dt.time = dt.time(4, 30)
+    shard_size: int | None = Field(default=None, ge=1)
+    synthetic: bool = False
+    meters: tuple[MeterSource, ...] = Field(min_length=1)
+    weather: tuple[WeatherSource, ...] = ()
+    tariffs: tuple[TariffSource, ...] = ()
+    series: dict[str, SeriesSettings] = {}
+    groups: dict[str, Names] = {}
+    monthly: MonthlySettings = MonthlySettings()
+
+    _folder: Path = PrivateAttr(default_factory=Path.cwd)
+
+    @field_validator("run_at", mode="before")
+    @classmethod
+    def _time_of_day(cls, value: Any) -> Any:
+        if isinstance(value, int | float):
+            raise ValueError('write a time of day such as "04:30".')
+        return value.zfill(5) if isinstance(value, str) else value
+
+    @model_validator(mode="after")
+    def _known_country(self) -> Self:
+        self.calendar.check()
+        return self
+
+    @property
+    def folder(self) -> Path:
+        """The folder of the settings file, which relative paths start from."""
+        return self._folder
+
+    def at(self, folder: Path) -> Self:
+        placed = self.model_copy()
+        placed._folder = folder.resolve()
+        return placed
+
+    def resolve(self, path: str) -> str:
+        """A URL as it is, or a path made absolute."""
+        return path if "://" in path else str(self.folder / Path(path).expanduser())
+
+    @property
+    def calendar(self) -> Calendar:
+        def days(kind: str) -> tuple[tuple[dt.date, str], ...]:
+            return tuple((day, one.name) for one in self.special_days if one.kind == kind for day in one.days())
+
+        workdays = tuple(day for day, _ in days("workday"))
+        return Calendar(self.timezone, self.country.upper(), self.subdivision, days("holiday"), workdays)
+
+    def of_series(self, series_id: str) -> SeriesSettings:
+        """A series' own settings, with the site's filled in. Its own profile outranks the site's members."""
+        own = self.series.get(series_id, SeriesSettings())
+        members = own.members or (None if own.profile else self.members)
+        return own.model_copy(update={"profile": own.profile or self.profile, "members": members})

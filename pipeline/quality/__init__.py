@@ -1,0 +1,1 @@
+"""Checks and repairs on frames of readings and weather."""

@@ -1,0 +1,1 @@
+"""Forecasts for the next one to seven days."""

@@ -1,0 +1,1 @@
+"""The models that take part in the blend, one to a file."""

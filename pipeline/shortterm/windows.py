@@ -1,0 +1,51 @@
+"""What a member sees: for each day to forecast, the five weeks before it and that day's weather and calendar."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pipeline.core.grid import Floats
+from pipeline.shortterm.inputs import Inputs, build_inputs
+from pipeline.shortterm.load_scale import LoadScale
+
+PAST_DAYS = 35
+
+
+@dataclass(frozen=True, eq=False)
+class Windows:
+    """One row for each day to forecast. Nothing is NaN, and the arrays are read-only.
+
+    load_mw:  (rows, 35, slots); `[:, -1]` is the day before.
+    weather:  variable -> (rows, 36, slots); `[:, -1]` is the forecast day. Any variable may be absent.
+    calendar: column of `Calendar.days` -> (rows, 36), likewise; also `holiday_id`, `day_number` and `off_tomorrow`
+              and `holiday_tomorrow`.
+    scale:    maps MW to a scale on which changes from day to day are of size one, for any sign of load.
+    """
+
+    load_mw: Floats
+    weather: dict[str, Floats]
+    calendar: dict[str, NDArray[Any]] = field(repr=False)
+    scale: LoadScale
+
+    def __len__(self) -> int:
+        return len(self.load_mw)
+
+    @property
+    def slots(self) -> int:
+        return int(self.load_mw.shape[2])
+
+    @cached_property
+    def inputs(self) -> Inputs:
+        """The named inputs that the members share."""
+        return build_inputs(self.load_mw, self.weather, self.calendar, self.scale)
+
+    def take(self, rows: slice | NDArray[np.integer[Any]]) -> "Windows":
+        return Windows(
+            self.load_mw[rows],
+            {name: values[rows] for name, values in self.weather.items()},
+            {name: values[rows] for name, values in self.calendar.items()},
+            self.scale,
+        )
