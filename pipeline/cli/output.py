@@ -1,0 +1,60 @@
+"""Tables for a person, and CSV for a program or a spreadsheet."""
+
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, TextIO
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from pipeline.core.errors import SettingsError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# Without markup or emoji codes, so that a series named "[red]" or ":sun:" prints as it is.
+console = Console(markup=False, emoji=False, highlight=False, soft_wrap=True)
+messages = Console(markup=False, emoji=False, highlight=False, soft_wrap=True, stderr=True)
+
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+_UNBOUNDED_WIDTH = 10_000
+
+
+def printable(text: str) -> str:
+    """Text with the characters that would steer a terminal spelled out."""
+    return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], text)
+
+
+def print_table(frame: "pd.DataFrame", title: str = "") -> None:
+    """Print the frame. A narrow terminal folds text, and never cuts a number short."""
+    import pandas as pd
+
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for name, kind in frame.dtypes.items():
+        is_number = pd.api.types.is_numeric_dtype(kind)
+        table.add_column(printable(str(name)), justify="right" if is_number else "left", overflow="fold")
+    for row in frame.itertuples(index=False, name=None):
+        table.add_row(*("" if pd.isna(value) is True else _cell(value) for value in row))
+    if title:
+        console.print(f"\n{printable(title)}", style="bold")
+    width = None if console.is_terminal else _UNBOUNDED_WIDTH
+    Console(file=console.file, markup=False, emoji=False, highlight=False, width=width).print(table)
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:.4g}" if 0 < abs(value) < 1 else f"{value:,.2f}"
+    return printable(str(value))
+
+
+def write_csv(frame: "pd.DataFrame", file: Path | str | TextIO) -> None:
+    """Write the frame to a path or an open file, with ISO times and no text that a spreadsheet would run."""
+    from pipeline.core.spreadsheet import for_spreadsheet
+
+    try:
+        for_spreadsheet(frame).to_csv(file, index=False, lineterminator="\n")
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise SettingsError(f"{file}: {error.strerror or error}. Name a file that can be written.") from error
