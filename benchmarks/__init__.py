@@ -1,0 +1,1 @@
+"""Measurements on real data. None of this ships with gridcast."""

@@ -1,0 +1,121 @@
+"""mlforecast and NHITS. Runs in the peers' own environment, and imports nothing of gridcast.
+
+Usage: peer_models.py PEER IN.parquet OUT.parquet FIRST_DAY DAYS. The input has one row for each series and local
+time (`unique_id`, `ds`, `y`, `holiday`, and perhaps `temperature`). It fits on up to three years before the first
+day, forecasts each day from its midnight, and prints the CPU seconds and peak memory as JSON.
+"""
+
+import json
+import logging
+import resource
+import sys
+import time
+import warnings
+
+import numpy as np
+import pandas as pd
+
+
+def lightgbm_forecaster(train, step, slots, last_steps=False):
+    from lightgbm import LGBMRegressor
+    from mlforecast import MLForecast
+    from mlforecast.lag_transforms import RollingMean
+
+    model = LGBMRegressor(n_estimators=600, learning_rate=0.04, num_leaves=63, n_jobs=1, verbose=-1, random_state=0)
+    forecaster = MLForecast(
+        {"peer": model},
+        freq=step,
+        lags=[*((1, 2, 3) if last_steps else ()), *(days * slots for days in (1, 2, 3, 7, 14))],
+        lag_transforms={slots: [RollingMean(slots), RollingMean(7 * slots)]},
+    )
+    yield
+    forecaster.fit(train, static_features=[])
+    yield lambda past, future: forecaster.predict(slots, new_df=past, X_df=future)
+
+
+def nhits_forecaster(train, step, slots):
+    import torch
+    from neuralforecast import NeuralForecast
+    from neuralforecast.models import NHITS
+
+    torch.set_num_threads(1)
+    known = [name for name in ("temperature", "holiday", "saturday", "sunday") if name in train]
+    scaled = [name for name in ("y", "temperature") if name in train]
+    mean, spread = train[scaled].mean(), train[scaled].std()
+
+    def standardise(frame):
+        names = [name for name in ("unique_id", "ds", "y", *known) if name in frame]
+        return frame[names].assign(
+            **{name: (frame[name] - mean[name]) / spread[name] for name in scaled if name in frame}
+        )
+
+    model = NHITS(
+        h=slots,
+        input_size=7 * slots,
+        futr_exog_list=known,
+        mlp_units=3 * [[256, 256]],
+        max_steps=1500,
+        windows_batch_size=128,
+        alias="peer",
+        logger=False,
+        enable_progress_bar=False,
+        enable_model_summary=False,
+        enable_checkpointing=False,
+    )
+    forecaster = NeuralForecast([model], freq=step)
+    yield
+    forecaster.fit(standardise(train))
+
+    def predict(past, future):
+        result = forecaster.predict(standardise(past), futr_df=standardise(future))
+        return result.assign(peer=result["peer"] * spread["y"] + mean["y"])
+
+    yield predict
+
+
+def main(peer, source, out, first_day, days):
+    frame = pd.read_parquet(source)
+    step = frame["ds"].iloc[1] - frame["ds"].iloc[0]
+    day = pd.Timedelta(days=1)
+    times = frame["ds"].dt
+    frame = frame.assign(
+        minute=times.hour * 60 + times.minute,
+        weekday=times.weekday,
+        day_of_year=times.dayofyear,
+        saturday=1.0 * (times.weekday == 5),
+        sunday=1.0 * (times.weekday == 6),
+    )
+    first = pd.Timestamp(first_day)
+    train = frame[frame["ds"].between(first - 1096 * day, first, inclusive="left")]
+    arguments = (train, pd.tseries.frequencies.to_offset(step).freqstr, day // step)
+    stages = (
+        nhits_forecaster(*arguments)
+        if peer == "nhits"
+        else lightgbm_forecaster(*arguments, peer.endswith("last_steps"))
+    )
+    next(stages)  # imports and set-up are not timed
+    started = time.process_time()
+    predict = next(stages)
+    fitted = time.process_time()
+
+    # Each (series, day) becomes a series of its own, so that one call forecasts them all.
+    def cut(begin, end):
+        parts = [
+            frame[frame["ds"].between(issue + begin * day, issue + end * day, inclusive="left")].assign(
+                unique_id=lambda part, issue=issue: part["unique_id"] + f"|{issue.date()}"
+            )
+            for issue in pd.date_range(first, periods=int(days))
+        ]
+        return pd.concat(parts, ignore_index=True)
+
+    result = predict(cut(-15, 0), cut(0, 1).drop(columns="y"))
+    result["unique_id"] = np.char.rpartition(result["unique_id"].to_numpy(str), "|")[:, 0]
+    result.to_parquet(out)
+    memory_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    print(json.dumps({"fit_s": fitted - started, "predict_s": time.process_time() - fitted, "memory_mb": memory_mb}))
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    logging.disable(logging.WARNING)
+    main(*sys.argv[1:])

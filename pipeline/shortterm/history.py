@@ -1,0 +1,112 @@
+"""One series as tables of days by times of day, from which windows are cut."""
+
+import zlib
+from dataclasses import dataclass
+from datetime import date, timedelta
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from pipeline.core.arrays import carry_forward, first_known, last_true, mean
+from pipeline.core.calendar import Calendar
+from pipeline.core.errors import InputError
+from pipeline.core.grid import DayGrid, Floats, Ints, day_grid, day_number, epoch_minutes, grid_of, midnight
+from pipeline.shortterm.load_scale import LoadScale
+from pipeline.shortterm.series import Series
+from pipeline.shortterm.site_weather import SiteWeather
+from pipeline.shortterm.windows import PAST_DAYS, Windows
+
+TRAINING_DAYS = 1096
+MAX_STALE_DAYS = 7
+# Rows before the first reading, so that the first days have windows too.
+_LEAD_IN = PAST_DAYS + MAX_STALE_DAYS
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """Rows are days, from some weeks before the first reading to the last day to forecast.
+
+    load:  the clean load, without gaps
+    sound: the readings that needed no repair, NaN elsewhere
+    first: the row of the first reading
+    """
+
+    grid: DayGrid
+    load: Floats
+    sound: Floats
+    calendar: dict[str, NDArray[Any]]
+    first: int
+
+    def stale_days(self, issues: Ints) -> Floats:
+        """The time from the last sound reading to each issue row's midnight."""
+        slots = self.grid.slots
+        return np.asarray(issues - (last_true(np.isfinite(self.sound).ravel())[issues * slots - 1] + 1) / slots)
+
+    def sound_days(self, before: int) -> int:
+        return int((np.isfinite(self.sound[:before]).mean(axis=1) >= 0.5).sum())
+
+    def training_rows(self, before: int) -> slice:
+        return slice(max(self.first, before - TRAINING_DAYS), before)
+
+    def examples(self, before: int, weather: SiteWeather, scale: LoadScale) -> tuple[Windows, Floats, Ints]:
+        """Windows, targets and rows of the days to learn from: sound days that follow a sound day, with weather."""
+        sound = np.isfinite(self.sound).mean(axis=1) >= 0.5
+        rows = np.arange(len(sound))[self.training_rows(before)]
+        rows = rows[sound[rows] & sound[rows - 1] & weather.known[rows] & (rows >= self.first + 7)]
+
+        def cut(table: NDArray[Any], days: int) -> NDArray[Any]:
+            return np.moveaxis(sliding_window_view(table, days, axis=0), -1, 1)[rows - PAST_DAYS]
+
+        windows = Windows(
+            cut(self.load, PAST_DAYS),
+            {name: cut(table, PAST_DAYS + 1) for name, table in weather.past.items()},
+            {name: cut(column, PAST_DAYS + 1) for name, column in self.calendar.items()},
+            scale,
+        )
+        return windows, self.sound[rows], rows
+
+
+def build_history(series: Series, last_issue: date, horizon_days: int) -> History:
+    """The readings that ended by the midnight that starts `last_issue`."""
+    cleaned, timezone = series.cleaned, series.calendar.timezone
+    starts, lengths = epoch_minutes(cleaned["interval_start"]), cleaned["interval_minutes"].to_numpy(np.int64)
+    values = cleaned["clean_mw"].to_numpy(np.float64)
+    seen = (starts + lengths <= midnight(last_issue, timezone).timestamp() // 60) & np.isfinite(values)
+    if not seen.any():
+        raise InputError(
+            f"Series '{series.series_id}' has no usable reading before {last_issue}. "
+            "Choose a later date, or add its earlier readings."
+        )
+    starts, values, minutes = starts[seen], values[seen], int(lengths[seen][-1])
+    first_day = grid_of(starts, minutes, timezone, last_issue).first_day - timedelta(_LEAD_IN)
+    days = (last_issue - first_day).days + horizon_days
+    grid = day_grid(timezone, first_day, days, minutes, int(starts[-1] % minutes))
+    sound = np.where(cleaned["flag"].isna().to_numpy()[seen], values, np.nan)
+    load, sound = (grid.table(grid.place(starts, column)) for column in (values, sound))
+    return History(grid, _without_gaps(load), sound, _calendar_columns(series.calendar, grid), _LEAD_IN)
+
+
+def _without_gaps(load: Floats) -> Floats:
+    """Missing days repeat the week before. The rows before the first reading repeat the first week."""
+    weekly = load.copy()
+    for weekday in range(7):
+        weekly[weekday::7] = carry_forward(load[weekday::7])
+    filled = first_known(weekly, carry_forward(load), mean(load)[:, None])
+    rows = np.arange(_LEAD_IN)
+    filled[rows] = filled[np.minimum(_LEAD_IN + (rows - _LEAD_IN) % 7, len(filled) - 1)]
+    return first_known(carry_forward(filled), mean(load[_LEAD_IN : _LEAD_IN + 7], axis=(0, 1)))
+
+
+def _calendar_columns(calendar: Calendar, grid: DayGrid) -> dict[str, NDArray[Any]]:
+    days: pd.DataFrame = calendar.days(grid.first_day, grid.days + 1)
+    columns = {name: days[name].to_numpy()[:-1] for name in days.columns.drop(["name", "kind"])}
+    number_of = {name: zlib.crc32(name.split(" (observed")[0].encode()) for name in days["name"].unique()}
+    return columns | {
+        "holiday_id": days["name"].map(number_of).to_numpy(np.int64)[:-1],
+        "day_number": day_number(grid.first_day) + np.arange(grid.days),
+        "off_tomorrow": days["off"].to_numpy()[1:],
+        "holiday_tomorrow": days["holiday"].to_numpy()[1:],
+    }

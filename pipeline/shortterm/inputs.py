@@ -1,0 +1,211 @@
+"""The named inputs that the members share: one vector for each time of each day to forecast."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.signal import lfilter
+
+from pipeline.core.grid import Floats, Ints
+from pipeline.shortterm.load_scale import LoadScale
+
+Named = Iterator[tuple[str, NDArray[Any]]]
+Days = dict[str, NDArray[Any]]
+
+_CORE = frozenset(
+    (
+        *("load_1", "load_2", "load_7", "load_alike", "load_week", "shape_weekday", "last_0h", "last_2h"),
+        *("last_0h_alike", "block_1_5", "block_1_7", "mean_2", "mean_alike", "mean_week"),
+        *("temperature_0", "temperature_3h_0", "temperature_18h_0", "temperature_max_0", "temperature_mean_0"),
+        *("temperature_3h_1", "temperature_mean_1", "temperature_3h_alike", "temperature_last"),
+        *("humidity_0", "irradiance_0", "irradiance_1", "precipitation_0", "price_0"),
+        *("off_0", "off_1", "off_tomorrow", "holiday_0", "holiday_1", "break_0", "break_1", "weekday_5"),
+        *("feast_near", "new_year_near", "year_sin", "year_cos", "day_sin", "day_cos", "half_day_sin", "half_day_cos"),
+    )
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """`values` is (rows, slots, names). Loads are scaled, less `base`, the mean of the day before.
+
+    A name ends in the day it describes: 0 is the forecast day, 1 the day before, `alike` the latest day of its type.
+    `daily` marks the inputs that are the same at every time of the day.
+    """
+
+    names: tuple[str, ...]
+    values: NDArray[np.float32]
+    daily: NDArray[np.bool_]
+    base: Floats
+    scale: LoadScale
+
+    @property
+    def core(self) -> Ints:
+        """The indices of a compact subset, for models whose cost grows fast with their inputs."""
+        return np.flatnonzero([name in _CORE for name in self.names])
+
+    def __getitem__(self, name: str) -> NDArray[np.float32]:
+        return self.values[..., self.names.index(name)]
+
+    def encode(self, load_mw: Floats) -> Floats:
+        return self.scale.forward(load_mw) - self.base
+
+    def decode(self, scaled: NDArray[Any]) -> Floats:
+        return self.scale.inverse(scaled + self.base)
+
+
+def build_inputs(load_mw: Floats, weather: dict[str, Floats], calendar: Days, scale: LoadScale) -> Inputs:
+    rows, _, slots = load_mw.shape
+    load = scale.forward(load_mw)
+    base = load[:, -1].mean(axis=1, keepdims=True)
+    alike = _latest_alike(calendar)
+    named = [
+        *_load_inputs(load - base[:, None], calendar, alike),
+        *_weather_inputs(weather, alike),
+        *_calendar_inputs(calendar, alike),
+        *_clock_inputs(slots),
+    ]
+    planes = np.empty((len(named), rows, slots), dtype=np.float32)
+    for plane, (_, column) in zip(planes, named, strict=True):
+        plane[:] = column[:, None] if column.ndim == 1 else column
+    daily = np.array([column.ndim == 1 for _, column in named])
+    values = np.ascontiguousarray(planes.transpose(1, 2, 0))
+    return Inputs(tuple(name for name, _ in named), values, daily, base, scale)
+
+
+def _latest_alike(calendar: Days) -> Ints:
+    """The position in the window of the latest ordinary day of the forecast day's type.
+
+    For a holiday that is the last day of a weekend. So a lag that falls on a holiday has a stand-in.
+    """
+    off, weekday = calendar["off"], calendar["weekday"]
+    ordinary = ~(calendar["holiday"] | calendar["bridge"] | calendar["makeup"])
+    ends_weekend = off & ~calendar["off_tomorrow"]
+    same = np.where(off[:, -1:], weekday == weekday[:, -1:], True)
+    match = ordinary & (off == off[:, -1:]) & np.where(calendar["holiday"][:, -1:], ends_weekend, same)
+    position = np.arange(match.shape[1] - 1)
+    latest = np.where(match[:, :-1] & (position > 2), position, -1).max(axis=1)
+    return np.asarray(np.where(latest < 0, len(position) - 7, latest))
+
+
+def _blocks(day: Floats, count: int) -> Floats:
+    return np.stack([part.mean(axis=1) for part in np.array_split(day, count, axis=1)])
+
+
+def _load_inputs(load: Floats, calendar: Days, alike: Ints) -> Named:
+    rows, hour = np.arange(len(load)), max(load.shape[2] // 24, 1)
+    means = load.mean(axis=2)
+    for lag in (1, 2, 3, 6, 7, 14):
+        yield f"load_{lag}", load[:, -lag]
+    yield "load_alike", load[rows, alike]
+    yield "load_week", load[:, -7:].mean(axis=1)
+    yield "load_month", load[:, -28:].mean(axis=1)
+    recent = load[:, -2:].reshape(len(load), -1)
+    slots = load.shape[2]
+    yield "load_1_earlier", recent[:, slots - hour : -hour]
+    yield "load_1_later", np.concatenate([recent[:, slots + hour :], np.repeat(recent[:, -1:], hour, axis=1)], axis=1)
+
+    shape = load - means[..., None]
+    ordinary = ~(calendar["holiday"] | calendar["makeup"])[:, :-1]
+    age = np.arange(load.shape[1])[::-1]
+    same_weekday = (
+        calendar["weekday"][:, :-1]
+        == calendar["weekday"][rows, np.where(calendar["holiday"][:, -1], alike, -1)][:, None]
+    )
+    same_type = calendar["off"][:, :-1] == calendar["off"][:, -1:]
+    for name, chosen, half_life in (("weekday", same_weekday, 21), ("type", same_type, 5)):
+        weight = (chosen * (ordinary + 1e-3) + 1e-9) * 0.5 ** (age / half_life)
+        weight /= weight.sum(axis=1, keepdims=True)
+        yield f"shape_{name}", np.einsum("rd,rds->rs", weight, shape)
+        yield f"mean_{name}", (weight * means).sum(axis=1)
+        # How that kind of day rose from the last reading before it.
+        yield f"eve_{name}", (weight[:, 1:] * (load[:, :-1, -1] - means[:, 1:])).sum(axis=1)
+
+    yield "last_0h", load[:, -1, -1]
+    yield "last_before", load[:, -1, -2]
+    for hours in (1, 2, 3):
+        yield f"last_{hours}h", load[:, -1, -(hours + 1) * hour : -hours * hour].mean(axis=1)
+    yield "last_0h_alike", load[rows, alike - 1, -1]
+    for lag in (2, 8):
+        yield f"last_0h_{lag}", load[:, -lag, -1]
+    for lag, count in ((1, 8), (2, 4), (8, 4)):
+        for block, mean in enumerate(_blocks(load[:, -lag], count)):
+            yield f"block_{lag}_{block}", mean
+    for lag in (2, 3, 7):
+        yield f"mean_{lag}", means[:, -lag]
+    yield "mean_alike", means[rows, alike]
+    yield "mean_week", means[:, -7:].mean(axis=1)
+    yield "mean_month", means[:, -28:].mean(axis=1)
+
+
+def _smoothed(series: Floats, hours: float) -> Floats:
+    """An exponential mean along the (rows, days, slots) timeline: buildings follow the weather with a delay."""
+    keep = np.exp(-24 / series.shape[2] / hours)
+    flat = series.reshape(len(series), -1)
+    smooth, _ = lfilter([1 - keep], [1, -keep], flat, axis=1, zi=keep * flat[:, :1])
+    return np.asarray(smooth.reshape(series.shape))
+
+
+def _weather_inputs(weather: dict[str, Floats], alike: Ints) -> Named:
+    rows = np.arange(len(alike))
+    if "temperature" in weather:
+        celsius = weather["temperature"][:, -12:]
+        quick, slow = _smoothed(celsius, 3), _smoothed(celsius, 18)
+        near = np.maximum(alike - weather["temperature"].shape[1], -11)
+        for day, at in (("0", -1), ("1", -2), ("2", -3), ("7", -8), ("alike", near)):
+            if day in "01":
+                yield f"temperature_{day}", celsius[rows, at]
+                yield f"temperature_max_{day}", celsius[rows, at].max(axis=1)
+                yield f"temperature_min_{day}", celsius[rows, at].min(axis=1)
+            yield f"temperature_3h_{day}", quick[rows, at]
+            yield f"temperature_18h_{day}", slow[rows, at]
+            yield f"temperature_mean_{day}", celsius[rows, at].mean(axis=1)
+        hour = celsius.shape[2] // 24
+        yield "temperature_next_0", np.pad(celsius[:, -1], ((0, 0), (0, hour)), mode="edge")[:, hour:]
+        yield "temperature_last", quick[:, -2, -1]
+        yield "temperature_week", celsius[:, -8:-1].mean(axis=(1, 2))
+        yield "temperature_week_3h", quick[:, -8:-1].mean(axis=1)
+        yield "temperature_month", weather["temperature"][:, -29:-1].mean(axis=(1, 2))
+    for variable in sorted(set(weather) - {"temperature"}):
+        values = weather[variable][:, -8:]
+        if variable == "precipitation":
+            values = np.log1p(24 * np.maximum(values, 0))
+        for day in (0, 1):
+            yield f"{variable}_{day}", values[:, -1 - day]
+            yield f"{variable}_mean_{day}", values[:, -1 - day].mean(axis=1)
+        yield f"{variable}_week", values[:, :-1].mean(axis=1)
+
+
+def _calendar_inputs(calendar: Days, alike: Ints) -> Named:
+    for weekday in range(7):
+        yield f"weekday_{weekday}", calendar["weekday"][:, -1] == weekday
+    for lag in (0, 1, 2, 7):
+        yield f"off_{lag}", calendar["off"][:, -1 - lag]
+        yield f"holiday_{lag}", calendar["holiday"][:, -1 - lag]
+    for lag in (0, 1):
+        yield f"weekday_holiday_{lag}", (calendar["holiday"] & ~calendar["weekend"])[:, -1 - lag]
+        yield f"break_{lag}", np.log1p(calendar["break_days"][:, -1 - lag])
+        yield f"bridge_{lag}", calendar["bridge"][:, -1 - lag]
+        yield f"makeup_{lag}", calendar["makeup"][:, -1 - lag]
+    yield "off_tomorrow", calendar["off_tomorrow"][:, -1]
+    yield "holiday_tomorrow", calendar["holiday_tomorrow"][:, -1]
+    yield "holidays_week", calendar["holiday"][:, -8:-1].mean(axis=1)
+    yield "age_alike", np.log(calendar["off"].shape[1] - 1.0 - alike)
+    for feast, centre, width in (("feast", 2, 9), ("new_year", -3, 6), ("easter", -0.5, 3)):
+        apart = (calendar[f"from_{feast}"][:, -1] - centre) / width
+        yield f"{feast}_near", np.exp(-0.5 * apart**2)
+        yield f"{feast}_side", apart * np.exp(-0.5 * apart**2)
+    angle = 2 * np.pi * calendar["day_of_year"][:, -1] / 365.25
+    for name, cycles in (("year", 1), ("half_year", 2)):
+        yield f"{name}_sin", np.sin(cycles * angle)
+        yield f"{name}_cos", np.cos(cycles * angle)
+
+
+def _clock_inputs(slots: int) -> Named:
+    share = (np.arange(slots)[None] + 0.5) / slots
+    yield "time_of_day", share
+    for name, cycles in (("day", 1), ("half_day", 2)):
+        yield f"{name}_sin", np.sin(2 * np.pi * cycles * share)
+        yield f"{name}_cos", np.cos(2 * np.pi * cycles * share)

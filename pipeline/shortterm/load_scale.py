@@ -1,0 +1,37 @@
+"""The scale on which members see load."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pipeline.core.grid import Floats
+
+
+@dataclass(frozen=True)
+class LoadScale:
+    """Logarithmic above the knee and linear below it, so it holds for any load, in steps of `unit`.
+
+    Load that stays well above zero lies above the knee, where effects are proportional. For net load the knee is
+    above every reading.
+    """
+
+    knee_mw: float
+    unit: float
+
+    @classmethod
+    def of(cls, load_mw: Floats) -> "LoadScale":
+        """From a (days, slots) table without gaps."""
+        low, middle = np.quantile(load_mw, [0.01, 0.5])
+        is_proportional = low > 0.1 * middle > 0
+        knee = 0.5 * low if is_proportional else 4 * float(np.abs(load_mw).max()) or 1.0
+        scaled = cls(knee, 1.0).forward(load_mw)
+        change = float(np.std(scaled[1:] - scaled[:-1].mean(axis=1, keepdims=True))) if len(scaled) > 1 else 0.0
+        return cls(float(knee), max(change, 1e-3))
+
+    def forward(self, load_mw: Floats) -> Floats:
+        ratio = load_mw / self.knee_mw
+        return np.asarray((np.log(np.maximum(ratio, 1)) + np.minimum(ratio - 1, 0)) / self.unit)
+
+    def inverse(self, scaled: Floats) -> Floats:
+        value = np.asarray(scaled, dtype=np.float64) * self.unit
+        return np.asarray(self.knee_mw * (np.exp(np.clip(value, 0, 50)) + np.minimum(value, 0)))

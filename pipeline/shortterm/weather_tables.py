@@ -1,0 +1,123 @@
+"""Rows of weather as tables of days by times of day."""
+
+from dataclasses import dataclass
+from datetime import time
+
+import numpy as np
+import pandas as pd
+
+from pipeline.core.arrays import first_known
+from pipeline.core.grid import DAY_MINUTES, DayGrid, Floats, Ints, epoch_minutes, local_moment, midnight
+
+_WIDEST_GAP_MINUTES = 6 * 60 + 30
+_HOLD_MINUTES = 180
+_OBSERVED = np.iinfo(np.int64).min
+_EXTREMES = ("temperature_max", "temperature_min")
+
+
+@dataclass(frozen=True, eq=False)
+class StationWeather:
+    """variable -> table, NaN where unknown. Precipitation is in mm an hour.
+
+    observed: (days, slots)
+    forecast: (leads, days, slots), where `[k, d]` is the newest forecast for day d as of the run k days before it
+    """
+
+    observed: dict[str, Floats]
+    forecast: dict[str, Floats]
+
+
+@dataclass(frozen=True, eq=False)
+class _Rows:
+    centre: Ints
+    length: Ints
+    issued: Ints
+    value: Floats
+
+
+def station_weather(weather: pd.DataFrame, grid: DayGrid, run_at: time, leads: int) -> dict[str, StationWeather]:
+    weather = weather[weather["value"].notna()]
+    if weather.empty:
+        return {}
+    length = weather["interval_minutes"].to_numpy(np.int64)
+    centre = epoch_minutes(weather["time"]) + length // 2
+    # Rounded up, so that a forecast issued seconds after the run stays out.
+    issued = epoch_minutes(pd.to_datetime(weather["issued_at"], utc=True).dt.ceil("min"))
+    value = weather["value"].to_numpy(np.float64)
+    value = np.where(weather["variable"] == "precipitation", value * 60 / np.where(length, length, 60), value)
+    days = [grid.date_of(row) for row in range(grid.days + 1)]
+    edges = np.array([midnight(day, grid.timezone).timestamp() // 60 for day in days], dtype=np.int64)
+    runs = None
+    if (issued != _OBSERVED).any():
+        run_days = (grid.date_of(row) for row in range(-leads, grid.days))
+        runs = np.array([local_moment(day, run_at, grid.timezone).timestamp() // 60 for day in run_days])
+
+    by_station: dict[str, dict[str, _Rows]] = {}
+    for (station, variable), at in weather.groupby(["station", "variable"], observed=True).indices.items():
+        at = at[(centre[at] >= edges[0]) & (centre[at] < edges[-1])]
+        at = at[np.lexsort((issued[at], centre[at]))]
+        by_station.setdefault(station, {})[variable] = _Rows(centre[at], length[at], issued[at], value[at])
+
+    stations = {}
+    for station, variables in sorted(by_station.items()):
+        observed = _tables(variables, grid, edges, None)
+        forecast = {}
+        if runs is not None and any((rows.issued != _OBSERVED).any() for rows in variables.values()):
+            by_lead = [_tables(variables, grid, edges, runs[leads - lead :]) for lead in range(leads)]
+            forecast = {name: np.stack([tables[name] for tables in by_lead]) for name in observed}
+        stations[station] = StationWeather(observed, forecast)
+    return stations
+
+
+def _tables(variables: dict[str, _Rows], grid: DayGrid, edges: Ints, deadlines: Floats | None) -> dict[str, Floats]:
+    """Observations, or else the newest forecasts issued by each day's deadline. Finer values outrank daily ones."""
+    fine, daily = {}, {}
+    for name, rows in variables.items():
+        day = np.searchsorted(edges, rows.centre, side="right") - 1
+        usable = rows.issued == _OBSERVED
+        if deadlines is not None:
+            usable = ~usable & (rows.issued <= deadlines[day])
+        is_daily = rows.length >= DAY_MINUTES
+        daily[name] = np.full(grid.days, np.nan)
+        daily[name][day[usable & is_daily]] = rows.value[usable & is_daily]
+        at = np.flatnonzero(usable & ~is_daily)
+        at = at[np.diff(rows.centre[at], append=np.iinfo(np.int64).max) > 0]
+        fine[name] = _interpolate(rows.centre[at], rows.value[at], day[at], grid)
+    tables = {name: first_known(fine[name], daily[name][:, None]) for name in fine if name not in _EXTREMES}
+    if any(name in fine for name in _EXTREMES):
+        unknown = np.full(grid.days, np.nan)
+        curve = _daily_curve(*(daily.get(name, unknown) for name in ("temperature", *_EXTREMES)), grid.slots)
+        tables["temperature"] = first_known(fine["temperature"], curve) if "temperature" in fine else curve
+    return tables
+
+
+def _interpolate(minutes: Ints, values: Floats, day: Ints, grid: DayGrid) -> Floats:
+    """Values at the middle of each interval. None of a later day is used: the end of a day holds its last value."""
+    if not len(minutes):
+        return np.full((grid.days, grid.slots), np.nan)
+    wanted = grid.start + grid.minutes / 2
+    right = np.searchsorted(minutes, wanted)
+    left = np.maximum(right - 1, 0)
+    has_right = right < len(minutes)
+    right = np.minimum(right, len(minutes) - 1)
+    has_right &= day[right] <= grid.day
+    behind, ahead = wanted - minutes[left], minutes[right] - wanted
+    between = has_right & (behind >= 0) & (behind + ahead <= _WIDEST_GAP_MINUTES)
+    # A value is held to the end of its day only when the next would have fallen on the following day.
+    day_end = grid.start[np.searchsorted(grid.day, grid.day, side="right") - 1] + grid.minutes
+    holds = (behind >= 0) & ((day_end - minutes[left] <= _HOLD_MINUTES) | (behind <= 60))
+    choices = [between, holds, has_right & (ahead <= 60)]
+    return grid.table(np.select(choices, [np.interp(wanted, minutes, values), values[left], values[right]], np.nan))
+
+
+def _daily_curve(mean: Floats, high: Floats, low: Floats, slots: int) -> Floats:
+    """A day's temperatures with that mean, maximum (at 15:00) and minimum (at 05:00)."""
+    high = first_known(high, 2 * mean - low, mean)
+    low = first_known(low, 2 * mean - high)
+    hours = (np.arange(slots) + 0.5) * 24 / slots
+    shape = np.sin(np.interp(hours, [-9, 5, 15, 29], np.array([-1, 0, 1, 2]) * np.pi / 2)) ** 2
+    span = np.maximum(high - low, 1e-6)
+    share = np.clip(np.nan_to_num((mean - low) / span, nan=0.5), 0.25, 0.75)
+    # The mean of sin²ᵖ is close to 1 / sqrt(1 + 3p).
+    power = (share**-2 - 1) / 3
+    return np.asarray(low[:, None] + span[:, None] * shape ** power[:, None])
