@@ -1,0 +1,10 @@
+"""Raw readings and weather in Parquet, stored models, and what passes between tasks: in a folder or on S3."""
+
+from pipeline.lake.lake import Committed, Lake
+from pipeline.lake.log import Conflict, SeriesInfo
+from pipeline.lake.models import Models
+from pipeline.lake.revisions import Batch
+from pipeline.lake.snapshot import Snapshot
+from pipeline.lake.staging import Staging
+
+__all__ = ["Batch", "Committed", "Conflict", "Lake", "Models", "SeriesInfo", "Snapshot", "Staging"]

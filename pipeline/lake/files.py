@@ -1,0 +1,136 @@
+"""Immutable Parquet files, one year each, sorted so that a shard reads only its own row groups."""
+
+import uuid
+import zlib
+from bisect import bisect_left
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import IO
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from pipeline.core.errors import StoreError
+from pipeline.lake.layouts import LAYOUTS, Layout
+from pipeline.lake.log import FORMAT
+from pipeline.lake.objects import Objects
+from pipeline.lake.ordering import MICROSECONDS
+
+_ROW_GROUP = 1 << 16
+
+
+@dataclass(frozen=True)
+class DataFile:
+    """A file's entry in the log. `names`, `seconds` and `revisions` are the least and greatest that it holds."""
+
+    path: str
+    kind: str
+    year: int
+    rows: int
+    size: int
+    names: Sequence[str]
+    seconds: Sequence[int]
+    revisions: Sequence[int]
+    # Parquet has checksums for its pages but none for the footer, whose statistics decide what is read.
+    footer_size: int
+    footer_crc: int
+
+
+def holds_any(extremes: Sequence[str], sorted_names: Sequence[str]) -> bool:
+    least, greatest = extremes
+    place = bisect_left(sorted_names, least)
+    return place < len(sorted_names) and sorted_names[place] <= greatest
+
+
+def write_files(objects: Objects, layout: Layout, rows: pa.Table) -> Iterator[DataFile]:
+    """Write rows that are sorted by key, as one file for each UTC year."""
+    years = pc.year(rows[layout.time].cast(pa.timestamp("us"))).to_numpy()
+    for year in np.unique(years):
+        yield _write(objects, layout, rows.filter(years == year), int(year))
+
+
+def _write(objects: Objects, layout: Layout, rows: pa.Table, year: int) -> DataFile:
+    sink = pa.BufferOutputStream()
+    pq.write_table(
+        rows.replace_schema_metadata({"gridcast_format": str(FORMAT)}),
+        sink,
+        row_group_size=_ROW_GROUP,
+        compression="zstd",
+        write_page_checksum=True,
+        use_dictionary=[name for name in rows.column_names if name not in (layout.time, layout.value)],
+        column_encoding={layout.time: "DELTA_BINARY_PACKED"},
+    )
+    data = sink.getvalue().to_pybytes()
+    path = f"lake/{layout.kind}/year={year}/{uuid.uuid4().hex}.parquet"
+    objects.put(path, data)
+    footer = data[-8 - int.from_bytes(data[-8:-4], "little") :]
+    return DataFile(
+        path,
+        layout.kind,
+        year,
+        len(rows),
+        len(data),
+        names=_extremes(rows[layout.name]),
+        seconds=[moment // MICROSECONDS for moment in _extremes(rows[layout.time].cast(pa.int64()))],
+        revisions=_extremes(rows["revision"]),
+        footer_size=len(footer),
+        footer_crc=zlib.crc32(footer),
+    )
+
+
+def _extremes(column: pa.ChunkedArray) -> list:
+    return list(pc.min_max(column).as_py().values())
+
+
+def read_file(
+    objects: Objects, file: DataFile, sorted_names: Sequence[str] | None = None, columns: Sequence[str] | None = None
+) -> pa.Table:
+    """The rows of the given series or stations, or all. A damaged or missing file raises an error that names it."""
+    layout = LAYOUTS[file.kind]
+    try:
+        with objects.opened(file.path) as source:
+            rows = _row_groups(source, file, sorted_names, columns)
+    except (FileNotFoundError, _Damaged) as error:
+        cause = f"damaged ({error})" if isinstance(error, _Damaged) else "missing"
+        raise StoreError(
+            f"{objects.place(file.path)}: this file of the lake is {cause}. It holds {file.kind} of {file.year} for "
+            f"'{file.names[0]}' to '{file.names[1]}'. "
+            "Restore it from a backup, or ingest the sources into a new data_dir."
+        ) from error
+    if sorted_names is None:
+        return rows
+    return rows.filter(pc.is_in(rows[layout.name], pa.array(sorted_names, pa.string())))
+
+
+class _Damaged(Exception):
+    pass
+
+
+def _row_groups(
+    source: IO[bytes], file: DataFile, sorted_names: Sequence[str] | None, columns: Sequence[str] | None
+) -> pa.Table:
+    source.seek(file.size - file.footer_size)
+    footer = source.read()
+    if zlib.crc32(footer) != file.footer_crc:
+        raise _Damaged("its size or footer has changed")
+    metadata = pq.read_metadata(pa.BufferReader(footer))
+    wanted = []
+    for index in range(metadata.num_row_groups):
+        names = metadata.row_group(index).column(0).statistics
+        if sorted_names is None or not names.has_min_max or holds_any((names.min, names.max), sorted_names):
+            wanted.append(index)
+    try:
+        parquet = pq.ParquetFile(source, metadata=metadata, page_checksum_verification=True, pre_buffer=False)
+        rows = parquet.read_row_groups(wanted, columns, use_threads=False)
+    except (pa.ArrowException, OSError) as error:
+        # Arrow reports a bad page as a bare OSError; a failing disk or network has a number or a type of its own.
+        if isinstance(error, MemoryError) or (
+            isinstance(error, OSError) and (error.errno or type(error) is not OSError)
+        ):
+            raise
+        raise _Damaged("a page cannot be decoded or fails its checksum") from error
+    if len(rows) != sum(metadata.row_group(index).num_rows for index in wanted):
+        raise _Damaged("rows are missing")
+    return rows.replace_schema_metadata()
