@@ -1,0 +1,62 @@
+"""What the gridcast DAGs share. Nothing heavy is imported until a task runs."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import date, timedelta
+from typing import TYPE_CHECKING, Any
+from zoneinfo import ZoneInfo
+
+from airflow.sdk import DeadlineAlert, DeadlineReference, SyncCallback
+from airflow.sdk.exceptions import AirflowFailException
+
+from gridcast_alerts import run_failed, run_is_late
+from gridcast_credentials import export_credentials
+from pipeline.core.errors import GridcastError, InputError, SettingsError
+from pipeline.core.glance import Glance
+from pipeline.core.threads import cap_threads
+
+if TYPE_CHECKING:
+    from pipeline.steps.site import Site
+
+
+def dag_options(settings: Glance) -> dict[str, Any]:
+    """Keyword arguments for `@dag`. With no start date, any past date can be backfilled."""
+    late_after = timedelta(minutes=settings.whole_number("alerts", "late_after_minutes", default=120))
+    deadline = DeadlineAlert(DeadlineReference.DAGRUN_QUEUED_AT, late_after, SyncCallback(run_is_late))
+    notes = {"synthetic data": settings.get("synthetic") in ("true", "yes"), "settings not found": not settings.values}
+    return {
+        "catchup": False,
+        "tags": ["gridcast", *(note for note, applies in notes.items() if applies)],
+        "on_failure_callback": run_failed,
+        "deadline": deadline if settings.get("alerts", "notify") else None,
+        "default_args": {
+            "owner": "gridcast",
+            "retries": 2,
+            "retry_delay": timedelta(seconds=20),
+            "retry_exponential_backoff": 4,
+            "execution_timeout": timedelta(hours=1),
+            # Later tasks first: a backfill finishes dates one after another, and they share fitted models.
+            "weight_rule": "upstream",
+        },
+    }
+
+
+@contextmanager
+def task_site() -> Iterator["Site"]:
+    """The site, for the body of a task. A mistake in settings or input fails the task without a retry."""
+    cap_threads()
+    export_credentials()
+    from pipeline.steps.site import open_site
+
+    try:
+        yield open_site()
+    except (SettingsError, InputError) as error:
+        raise AirflowFailException(str(error)) from None
+    except GridcastError as error:
+        # The cause may quote a URL with its password.
+        raise error from None
+
+
+def local_date(dag_run: Any, timezone: str) -> date:
+    """The local date of a scheduled, backfill or manual run. A manual run may have no logical date."""
+    return (dag_run.logical_date or dag_run.run_after).astimezone(ZoneInfo(timezone)).date()

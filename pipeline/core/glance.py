@@ -1,0 +1,71 @@
+"""A glance at gridcast.yaml, for a DAG file: it imports neither pandas nor pydantic, and checks next to nothing.
+
+A mistake in the settings must not make the DAGs vanish. They stay, and their first task fails with the message.
+"""
+
+import os
+import re
+from dataclasses import dataclass
+from datetime import time
+from pathlib import Path
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import yaml
+
+_VARIABLE = re.compile(r"\$\{(\w+)\}")
+
+
+@dataclass(frozen=True)
+class Glance:
+    values: dict[str, Any]
+
+    def get(self, *keys: str) -> Any:
+        """The value under the nested keys, or None. Scalars are text, with ${NAME} replaced."""
+        value: Any = self.values
+        for key in keys:
+            value = value.get(key) if isinstance(value, dict) else None
+        return _expanded(value)
+
+    def whole_number(self, *keys: str, default: int) -> int:
+        text = str(self.get(*keys))
+        return int(text) if re.fullmatch(r"[0-9]{1,6}", text) else default
+
+    @property
+    def timezone(self) -> str:
+        try:
+            return ZoneInfo(str(self.get("timezone"))).key
+        except (KeyError, ValueError, OSError):
+            return "UTC"
+
+    @property
+    def run_at(self) -> time:
+        try:
+            return time.fromisoformat(str(self.get("run_at")).zfill(5))
+        except ValueError:
+            return time(4, 30)
+
+    @property
+    def variables(self) -> list[str]:
+        """Each NAME that the settings ask for as ${NAME}."""
+        return sorted(set(_VARIABLE.findall(repr(self.values))))
+
+
+def glance() -> Glance:
+    """The settings that GRIDCAST_CONFIG names; empty if they cannot be read."""
+    path = Path(os.environ.get("GRIDCAST_CONFIG") or "gridcast.yaml")
+    try:
+        values = yaml.load(path.read_bytes(), getattr(yaml, "CBaseLoader", yaml.BaseLoader))
+    except (OSError, yaml.YAMLError):
+        values = None
+    return Glance(values if isinstance(values, dict) else {})
+
+
+def _expanded(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _expanded(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_expanded(item) for item in value]
+    if isinstance(value, str):
+        return _VARIABLE.sub(lambda match: os.environ.get(match[1], match[0]), value)
+    return value
