@@ -1,0 +1,89 @@
+"""Scores the published forecasts of a span of days against their sound readings."""
+
+from datetime import date, timedelta
+
+import numpy as np
+import pandas as pd
+from sqlalchemy import Connection
+
+from pipeline.core.frames import QUANTILE_COLUMNS
+from pipeline.core.grid import epoch_minutes, utc_times
+from pipeline.core.metrics import day_scores
+from pipeline.warehouse.actuals import IN_SPAN, span_params
+from pipeline.warehouse.statements import execute, insert_frame, select_frame
+
+_KEYS = ["series_id", "day", "lead_day", "model"]
+_LONGEST_HORIZON = timedelta(7)
+_DAYS_AT_ONCE = 14
+_PUBLISHED = "p.replaced_at IS NULL AND p.series_id IN :series AND p.issue_date BETWEEN :issued AND :last"
+_FORECASTS = f"""
+    SELECT p.series_id, f.day, f.lead_day, m.model, f.interval_start, f.interval_minutes, m.forecast_mw,
+           {", ".join(f"CASE m.model WHEN 'blend' THEN f.{name} END AS {name}" for name in QUANTILE_COLUMNS)}
+    FROM publication p
+    CROSS JOIN day_history d CROSS JOIN member_history m CROSS JOIN forecast_history f
+    WHERE {_PUBLISHED} AND d.publication_id = p.publication_id AND d.day BETWEEN :first AND :last
+      AND m.publication_id = d.publication_id AND m.lead_day = d.lead_day
+      AND f.publication_id = m.publication_id AND f.interval_start = m.interval_start"""
+
+
+def rescore(connection: Connection, span: tuple[date, date], series: list[str], timezone: str) -> None:
+    first, last = span
+    issues = select_frame(
+        connection,
+        f"SELECT min(issue_date) AS first_day, max(last_day) AS last_day FROM publication p WHERE {_PUBLISHED}",
+        {"series": series, "issued": first - _LONGEST_HORIZON, "last": last},
+    ).iloc[0]
+    if pd.isna(issues["first_day"]):
+        return
+    first, last = max(first, issues["first_day"]), min(last, issues["last_day"])
+    for offset in range(0, (last - first).days + 1, _DAYS_AT_ONCE):
+        start = first + timedelta(offset)
+        _score(connection, (start, min(last, start + timedelta(_DAYS_AT_ONCE - 1))), series, timezone)
+
+
+def _score(connection: Connection, span: tuple[date, date], series: list[str], timezone: str) -> None:
+    params = span_params(span, series, timezone) | {"issued": span[0] - _LONGEST_HORIZON}
+    actuals = select_frame(
+        connection,
+        f"""SELECT series_id, interval_start, interval_minutes, CASE WHEN flag IS NULL THEN raw_mw END AS actual_mw
+            FROM load_actual WHERE {IN_SPAN}""",
+        params,
+    )
+    if actuals.empty:
+        return
+    execute(
+        connection, "DELETE FROM forecast_accuracy WHERE series_id IN :series AND day BETWEEN :first AND :last", params
+    )
+    forecasts = select_frame(connection, _FORECASTS, params)
+    if forecasts.empty:
+        return
+    pairs = pd.concat(
+        _paired(forecast, actual)
+        for _, forecast in forecasts.groupby("interval_minutes")
+        for _, actual in actuals.groupby("interval_minutes")
+    )
+    pairs = pairs.dropna(subset=["actual_mw", "forecast_mw"]).sort_values([*_KEYS, "interval_start"], ignore_index=True)
+    for is_blend, rows in pairs.groupby(pairs["model"] == "blend"):
+        scored = rows if is_blend else rows.drop(columns=list(QUANTILE_COLUMNS))
+        insert_frame(connection, "forecast_accuracy", day_scores(scored, _KEYS))
+
+
+def _paired(forecasts: pd.DataFrame, actuals: pd.DataFrame) -> pd.DataFrame:
+    """Forecasts beside readings. Where a meter's interval has changed since, the finer of the two is averaged."""
+    forecast_minutes, actual_minutes = (int(frame["interval_minutes"].iloc[0]) for frame in (forecasts, actuals))
+    if forecast_minutes < actual_minutes:
+        forecasts = _averaged(forecasts, _KEYS, actuals)
+    elif actual_minutes < forecast_minutes:
+        actuals = _averaged(actuals, ["series_id"], forecasts)
+    return forecasts.merge(actuals.drop(columns="interval_minutes"), on=["series_id", "interval_start"])
+
+
+def _averaged(fine: pd.DataFrame, keys: list[str], coarse: pd.DataFrame) -> pd.DataFrame:
+    minutes = int(coarse["interval_minutes"].iloc[0])
+    phases = (
+        pd.Series(epoch_minutes(coarse["interval_start"]) % minutes).groupby(coarse["series_id"].to_numpy()).first()
+    )
+    starts = epoch_minutes(fine["interval_start"])
+    starts = starts - (starts - fine["series_id"].map(phases).fillna(0).to_numpy(np.int64)) % minutes
+    groups = fine.assign(interval_start=utc_times(starts)).groupby([*keys, "interval_start"])
+    return groups.mean(skipna=False)[groups["interval_minutes"].sum() == minutes].reset_index()

@@ -1,0 +1,90 @@
+from datetime import date
+
+import pandas as pd
+import pytest
+
+from pipeline.core.errors import InputError, SettingsError, StoreError
+from pipeline.core.settings import parse_settings
+from pipeline.warehouse import Warehouse, execute, start_run
+from pipeline.warehouse.publish import publish_night
+from tests.support.needs import free_port
+from tests.support.nights import night, run_of
+
+DAY = date(2024, 3, 22)
+
+
+def settings(folder, **keys):
+    return parse_settings({"timezone": "UTC", "country": "DE", "meters": [{"path": "a.csv"}], **keys}).at(folder)
+
+
+def test_a_query_cannot_change_anything(warehouse, tmp_path):
+    start_run(warehouse, run_of(DAY))
+    for sql in (
+        "DELETE FROM pipeline_run",
+        "/* select */ DROP TABLE pipeline_run",
+        "WITH one AS (SELECT 1) DELETE FROM pipeline_run",
+        "SELECT 1; COMMIT; DELETE FROM pipeline_run; COMMIT",
+        "EXPLAIN ANALYZE DELETE FROM pipeline_run",
+        "PRAGMA journal_mode = DELETE",
+        f"VACUUM INTO '{tmp_path}/copy.db'",
+    ):
+        with pytest.raises(InputError):
+            warehouse.query(sql)
+    assert len(warehouse.query("-- all\nSELECT * FROM pipeline_run;")) == 1
+
+
+def test_colons_and_percent_signs_in_a_query_are_text_and_parameters_are_values(warehouse):
+    publish_night(warehouse, run_of(DAY), [night(DAY, series=["a", "b", "c"])])
+    assert warehouse.query("SELECT ':a 5%s' AS note, 1 AS n, 2 AS n").to_numpy().tolist() == [[":a 5%s", 1, 2]]
+    params = {"series": ["a", "b", "' OR ''='"], "day": DAY, "since": pd.Timestamp("2024-03-23 20:00+01:00")}
+    sql = "SELECT * FROM load_forecast WHERE series_id IN :series AND issue_date = :day AND interval_start >= :since"
+    assert len(warehouse.query(sql, params)) == 2 * 4
+
+
+def test_a_wrong_table_name_lists_the_right_ones(warehouse):
+    start_run(warehouse, run_of(DAY))
+    with pytest.raises(InputError, match=r"forecasts.*load_forecast"):
+        warehouse.query("SELECT * FROM forecasts")
+
+
+def test_reading_an_empty_warehouse_creates_nothing(warehouse):
+    with pytest.raises(StoreError, match="nothing has been published yet"):
+        warehouse.query("SELECT 1")
+    assert not warehouse.exists()
+
+
+def test_a_warehouse_from_a_newer_release_is_refused(warehouse):
+    with warehouse.writing() as connection:
+        execute(connection, "UPDATE gridcast_version SET version_num = '9999'")
+    for attempt in (lambda: start_run(warehouse, run_of(DAY)), lambda: warehouse.query("SELECT 1"), warehouse.check):
+        with pytest.raises(StoreError, match=r"newer release.*Upgrade"):
+            attempt()
+
+
+def test_a_file_that_is_no_database_is_named_and_left_alone(tmp_path):
+    (tmp_path / "notes.db").write_text("my notes\n" * 200)
+    with pytest.raises(StoreError, match=r"notes\.db.*not a warehouse"):
+        start_run(Warehouse(f"sqlite:///{tmp_path}/notes.db"), run_of(DAY))
+    assert (tmp_path / "notes.db").read_text() == "my notes\n" * 200
+
+
+@pytest.mark.parametrize("address", ["u:hun@ter/2@127.0.0.1:{port}/db", "u@127.0.0.1:{port}/db?password=hunter2"])
+def test_no_password_shows_when_the_server_is_away(address):
+    with pytest.raises(StoreError, match=r"127\.0\.0\.1.*server is up") as caught:
+        Warehouse("postgresql://" + address.format(port=free_port())).query("SELECT 1")
+    assert "hun" not in str(caught.value)
+    assert "ter/2" not in str(caught.value)
+
+
+def test_the_address_is_relative_to_the_settings(tmp_path):
+    assert Warehouse.of(settings(tmp_path)).place == f"{tmp_path}/var/warehouse.db"
+    assert Warehouse.of(settings(tmp_path, warehouse="sqlite:///a b?/w.db")).place == f"{tmp_path}/a b?/w.db"
+
+
+@pytest.mark.parametrize(
+    "keys", [{"data_dir": "s3://bucket"}, {"warehouse": "mysql://u:hunter2@h/d"}, {"warehouse": "w.db"}]
+)
+def test_an_unusable_address_is_a_mistake_in_the_settings(tmp_path, keys):
+    with pytest.raises(SettingsError, match=r"warehouse: .*postgresql://") as caught:
+        Warehouse.of(settings(tmp_path, **keys))
+    assert "hunter2" not in str(caught.value)
