@@ -24,6 +24,13 @@ class Scaler:
         return cls._of(np.nanmean(values, axis), np.nanstd(values, axis))
 
     @classmethod
+    def cautious(cls, values: ArrayLike, axis: Axis = 0) -> "Scaler":
+        """As `standard`, but a rare flag, or a season's sine over a few weeks, is not blown up to unit variance."""
+        values = np.asarray(values, dtype=np.float64)
+        least = 0.3 * np.minimum(np.nanmax(np.abs(values), axis), 1)
+        return cls._of(np.nanmean(values, axis), np.maximum(np.nanstd(values, axis), least))
+
+    @classmethod
     def min_max(cls, values: ArrayLike, axis: Axis = 0) -> "Scaler":
         """To [0, 1]."""
         values = np.asarray(values, dtype=np.float64)

@@ -1,0 +1,244 @@
+"""What the MSD-LSTM and the CNN-GRU have in common: options, scaling, training, updating and storing."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, PrivateAttr
+from torch import Tensor, nn
+
+from pipeline.core.errors import ModelError
+from pipeline.core.grid import Floats
+from pipeline.core.settings.base import Section
+from pipeline.learning.scaling import Scaler
+from pipeline.learning.state import array, network_state, restore_network, tensor
+from pipeline.learning.training import Schedule, Training, seeded, steps_for, train
+from pipeline.shortterm.member import State
+from pipeline.shortterm.members.sampling import Indices, held_out, recency_weights, spaced_slots
+from pipeline.shortterm.windows import Windows
+
+# (days, slots), which are (n,) and (n, k) -> one unscaled sequence for each day, (n, steps, channels)
+Sequences = Callable[[Indices, Indices], NDArray[np.floating]]
+
+CHECKS = 10
+SAMPLE_SEQUENCES = 1024
+UPDATE_RATE_SHARE = 0.2
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """`layout` holds the integers from which the network is built again."""
+
+    network: nn.Module
+    layout: dict[str, Indices]
+    sequence_scaler: Scaler
+    target_scaler: Scaler
+    input_scaler: Scaler
+
+
+class NeuralMember(Section):
+    """A network that reads a sequence of past load. The defaults are the papers'.
+
+    day_inputs:     also read the forecast day's weather and calendar.
+    relative:       forecast the change from the recent level, so that the forecast can leave the range seen so far.
+    max_steps:      caps the steps that `epochs` asks for, and with them the cost.
+    early_stopping: keep the weights that do best on every eighth day, which is not trained on.
+    update_steps:   the steps that `update` adds, on days drawn mostly from the last weeks.
+    """
+
+    day_inputs: bool = False
+    relative: bool = False
+    loss: Literal["squared", "absolute"] = "squared"
+    epochs: PositiveInt = 60
+    max_steps: PositiveInt | None = None
+    batch_size: PositiveInt = 32
+    learning_rate: PositiveFloat = 0.01
+    weight_decay: NonNegativeFloat = 0.0
+    schedule: Schedule = "one_cycle"
+    early_stopping: bool = False
+    update_steps: PositiveInt = 120
+    seed: NonNegativeInt = Field(0, lt=2**32)
+
+    _fitted: Fitted | None = PrivateAttr(None)
+
+    @abstractmethod
+    def _sequences(self, windows: Windows) -> Sequences: ...
+
+    @abstractmethod
+    def _network(self, layout: dict[str, Indices]) -> nn.Module:
+        """A module of (sequences, slots, the day's inputs at those slots) that gives a value for each of the slots."""
+
+    @abstractmethod
+    def _scalers(self, sequences: NDArray[np.floating], target: Floats) -> tuple[Scaler, Scaler]:
+        """The paper's scaling of the sequences and of the target."""
+
+    @abstractmethod
+    def _slots_per_sequence(self, slots: int) -> int:
+        """How many times of day are forecast from one sequence."""
+
+    def _own_layout(self, windows: Windows) -> dict[str, Indices]:
+        return {}
+
+    def fit(self, windows: Windows, target_mw: Floats) -> None:
+        target = self._encode(windows, target_mw)
+        days = _days_with_readings(target)
+        sequences = self._sequences(windows)
+        sample_days, sample_slots = self._spread(days, windows.slots, 8 * SAMPLE_SEQUENCES)
+        sample = sequences(sample_days, sample_slots)
+        input_scaler = Scaler.cautious(self._day_inputs(windows, sample_days, sample_slots), (0, 1))
+        scalers = (
+            (Scaler.cautious(sample, (0, 1)), Scaler.standard(target, None))
+            if self.relative
+            else self._scalers(sample, target)
+        )
+        layout = {"shape": self._shape(windows, sequences), **self._own_layout(windows)}
+        with seeded(self.seed):
+            self._fitted = Fitted(self._network(layout), layout, *scalers, input_scaler)
+
+        days, validation_days = held_out(days) if self.early_stopping else (days, days[:0])
+        rows = np.repeat(days, windows.slots // self._slots_per_sequence(windows.slots))
+        steps = steps_for(self.epochs, len(rows), self.batch_size)
+        steps = min(steps, self.max_steps or steps)
+        self._train(windows, sequences, target, rows, validation_days, steps, self.learning_rate)
+
+    def update(self, windows: Windows, target_mw: Floats, new_days: int) -> None:
+        """Train on gently. Older days stay in the draw, so that the other seasons are not forgotten."""
+        if new_days < 1:
+            return
+        target = self._encode(windows, target_mw)
+        days = _days_with_readings(target)
+        steps = min(self.update_steps, 4 * new_days)
+        weights = recency_weights(len(windows), new_days)[days]
+        rows = np.random.default_rng(self.seed).choice(days, steps * self.batch_size, p=weights / weights.sum())
+        rate = UPDATE_RATE_SHARE * self.learning_rate
+        self._train(windows, self._checked_sequences(windows), target, rows, days[:0], steps, rate)
+
+    def predict(self, windows: Windows) -> Floats:
+        sequences = self._checked_sequences(windows)
+        width = 1 if self._slots_per_sequence(windows.slots) == 1 else windows.slots
+        slots = np.tile(np.arange(windows.slots), len(windows)).reshape(-1, width)
+        days = np.repeat(np.arange(len(windows)), windows.slots // width)
+        scaled, chunk = np.empty(slots.shape), max(64, 512 // width)
+        with torch.no_grad():
+            for start in range(0, len(days), chunk):
+                part = slice(start, start + chunk)
+                scaled[part] = array(self._forward(windows, sequences, days[part], slots[part]))
+        forecast = self.fitted.target_scaler.undo(scaled.reshape(len(windows), windows.slots))
+        return windows.inputs.decode(forecast) if self.relative else forecast
+
+    def save(self) -> State:
+        fitted = self.fitted
+        layout = {f"layout.{name}": values for name, values in fitted.layout.items()}
+        scalers = fitted.sequence_scaler.save("sequence") | fitted.target_scaler.save("target")
+        return layout | scalers | fitted.input_scaler.save("inputs") | network_state(fitted.network)
+
+    def load(self, state: State) -> None:
+        layout = {name.removeprefix("layout."): state[name] for name in state if name.startswith("layout.")}
+        with seeded(self.seed):
+            network = self._network(layout)
+        restore_network(network, state)
+        self._fitted = Fitted(network, layout, *(Scaler.load(state, name) for name in ("sequence", "target", "inputs")))
+
+    @property
+    def fitted(self) -> Fitted:
+        if self._fitted is None:
+            raise ModelError(f"This {type(self).__name__} has learnt nothing yet. Call fit or load first.")
+        return self._fitted
+
+    def _train(
+        self,
+        windows: Windows,
+        sequences: Sequences,
+        target: Floats,
+        rows: Indices,
+        validation_days: Indices,
+        steps: int,
+        rate: float,
+    ) -> None:
+        """Each of `rows` is a day. Its times of day are drawn anew whenever it comes up."""
+        scaled = self.fitted.target_scaler.apply(target)
+        random = np.random.default_rng(self.seed)
+
+        def error(days: Indices, slots: Indices) -> Tensor:
+            wanted = scaled[days[:, None], slots]
+            known = np.isfinite(wanted)
+            miss = (self._forward(windows, sequences, days, slots) - tensor(np.nan_to_num(wanted))) * tensor(known)
+            return (miss.square() if self.loss == "squared" else miss.abs()).sum() / max(1, int(known.sum()))
+
+        def loss(batch: Tensor) -> Tensor:
+            return error(rows[batch.numpy()], self._draw_slots(len(batch), windows.slots, random))
+
+        validation = self._spread(validation_days, windows.slots, SAMPLE_SEQUENCES)
+        training = Training(
+            steps, self.batch_size, rate, self.weight_decay, self.schedule, max_norm=1.0, checks=CHECKS, seed=self.seed
+        )
+        check = (lambda: error(*validation)) if len(validation_days) else None
+        train(self.fitted.network, loss, len(rows), training, check)
+
+    def _forward(self, windows: Windows, sequences: Sequences, days: Indices, slots: Indices) -> Tensor:
+        fitted = self.fitted
+        scaled = tensor(fitted.sequence_scaler.apply(sequences(days, slots)))
+        day_inputs = tensor(fitted.input_scaler.apply(self._day_inputs(windows, days, slots)))
+        return fitted.network(scaled, torch.from_numpy(slots), day_inputs)
+
+    def _day_inputs(self, windows: Windows, days: Indices, slots: Indices) -> NDArray[np.floating]:
+        return windows.inputs.values[days[:, None], slots] if self.day_inputs else np.zeros((*slots.shape, 0))
+
+    def _draw_slots(self, count: int, slots: int, random: np.random.Generator) -> Indices:
+        return spaced_slots(count, slots, self._slots_per_sequence(slots), random)
+
+    def _spread(self, days: Indices, slots: int, most: int) -> tuple[Indices, Indices]:
+        """A fixed sample that covers `days` evenly, of about `most` sequences."""
+        repeats = min(slots // self._slots_per_sequence(slots), max(1, most // max(1, len(days))))
+        return np.repeat(days, repeats), self._draw_slots(len(days) * repeats, slots, np.random.default_rng(0))
+
+    def _encode(self, windows: Windows, target_mw: Floats) -> Floats:
+        return windows.inputs.encode(target_mw) if self.relative else target_mw
+
+    def _shape(self, windows: Windows, sequences: Sequences) -> Indices:
+        """The channels of a sequence, the slots of a day and the number of the day's inputs."""
+        channels = sequences(np.zeros(0, dtype=int), np.zeros((0, 1), dtype=int)).shape[2]
+        return np.array([channels, windows.slots, windows.inputs.values.shape[2] if self.day_inputs else 0])
+
+    def _checked_sequences(self, windows: Windows) -> Sequences:
+        sequences = self._sequences(windows)
+        if not np.array_equal(self._shape(windows, sequences), self.fitted.layout["shape"]):
+            raise ModelError("The interval or the weather variables are not those it was fitted on. Fit it again.")
+        return sequences
+
+
+class DayHead(nn.Module):
+    """Joins what a network made of the past with the forecast day's inputs at each time of day."""
+
+    def __init__(self, summary_size: int, input_size: int, units: int = 128) -> None:
+        super().__init__()
+        self.from_summary = nn.Linear(summary_size, units, bias=False)
+        self.from_inputs = nn.Linear(input_size, units)
+        self.dense = nn.Sequential(nn.SiLU(), nn.Linear(units, units // 2), nn.SiLU(), nn.Linear(units // 2, 1))
+        self.direct = nn.Linear(input_size, 1, bias=False)
+        # An input that stays zero in training, such as a holiday not yet seen, must not move a forecast later.
+        nn.init.zeros_(self.from_inputs.weight)
+        nn.init.zeros_(self.direct.weight)
+
+    def forward(self, summary: Tensor, day_inputs: Tensor) -> Tensor:
+        """(n, summary size) and (n, slots, inputs) -> (n, slots)."""
+        joined = self.from_summary(summary)[:, None] + self.from_inputs(day_inputs)
+        return (self.dense(joined) + self.direct(day_inputs))[..., 0]
+
+
+def past_load(windows: Windows, days: int, relative: bool) -> NDArray[np.floating]:
+    """The last `days` of each window, (rows, days, slots): in MW, or on the scale of a relative target."""
+    if not relative:
+        return windows.load_mw[:, -days:]
+    return np.stack([windows.inputs.encode(windows.load_mw[:, day]) for day in range(-days, 0)], 1, dtype=np.float32)
+
+
+def _days_with_readings(target: Floats) -> Indices:
+    days = np.flatnonzero(np.isfinite(target).any(axis=1))
+    if len(days) < 2:
+        raise ModelError(f"Only {len(days)} days with sound readings have five weeks of history before them.")
+    return days
