@@ -1,0 +1,99 @@
+"""## The monthly energy forecast, and the volume to contract
+
+Runs on the 1st, or `monthly.issue_days_before` it, and publishes `monthly_forecast`, `compression_scale` and
+`contract_volume`. A run forecasts the last month whose issue date has come by its own local date, unless the trigger
+form names another. Months may run in any order, and beside the nightly DAG.
+
+**On call.** A red `forecast` means that its series were published from climatology alone, labelled. A red `plan` or
+`publish` means that the month is missing. Running a month again is safe: the earlier volume stays on record in
+`published_monthly_forecast`.
+"""
+
+from datetime import date, datetime, timedelta
+from typing import Any
+
+import pendulum
+from airflow.sdk import CronTriggerTimetable, EventsTimetable, Param, dag, task
+from airflow.sdk.exceptions import AirflowFailException
+
+from gridcast_alerts import notify
+from gridcast_wiring import dag_options, local_date, task_site
+from pipeline.core.glance import glance
+from pipeline.core.months import months_between, parse_month
+
+SETTINGS = glance()
+FORM = {
+    "month": Param(None, type=["null", "string"], title="Month", description="YYYY-MM. It may lie ahead."),
+    "series": Param(None, type=["null", "array"], title="Series", description="One name a line; empty for all."),
+}
+
+
+def timetable() -> CronTriggerTimetable | EventsTimetable:
+    days_before, at = SETTINGS.whole_number("monthly", "issue_days_before", default=0), SETTINGS.run_at
+    if not days_before:
+        return CronTriggerTimetable(f"{at.minute} {at.hour} 1 * *", timezone=SETTINGS.timezone)
+    # Cron cannot count back from the end of a month.
+    days = [month - timedelta(days_before) for month in months_between(date(2000, 1, 1), date(2070, 1, 1))]
+    moments = [pendulum.instance(datetime.combine(day, at), SETTINGS.timezone).in_timezone("UTC") for day in days]
+    return EventsTimetable(moments, description=f"{days_before} days before each month, at {at:%H:%M}")
+
+
+@task(task_id="ingest", max_active_tis_per_dag=1)
+def ingest_sources(ti: Any = None) -> str:
+    """The nightly DAG's ingest, so that the month has the last night's readings whichever DAG starts first."""
+    with task_site() as site:
+        from pipeline.steps.gather import gather
+
+        return gather(site, is_last_try=ti.try_number > ti.max_tries)
+
+
+@task(trigger_rule="all_done", multiple_outputs=False)
+def plan(receipt: str | None, dag_run: Any = None, params: Any = None) -> list[dict[str, Any]]:
+    """Fixes the month, the lake's version and the shards. Mend what the log names, then clear the run."""
+    with task_site() as site:
+        from pipeline.steps.monthly_plan import plan_month
+
+        due = site.settings.monthly.month_due(local_date(dag_run, site.settings.timezone))
+        month = parse_month(params["month"]) if params["month"] else due
+        planned = plan_month(site, month, receipt, [str(name) for name in params["series"] or () if name != ""])
+        return [{"run_id": planned.run.run_id, "index": index} for index in range(planned.shards)]
+
+
+@task(retries=1)
+def forecast(shard: dict[str, Any]) -> None:
+    """Repairs, fits, chooses the scales and blends. A retry keeps what is fitted. On a timeout, lower `shard_size`."""
+    with task_site() as site:
+        from pipeline.steps.monthly_forecast import forecast_shard
+        from pipeline.steps.shard import open_shard
+
+        forecast_shard(open_shard(site, **shard))
+
+
+@task(trigger_rule="all_done", retries=3)
+def publish(shards: list[dict[str, Any]] | None, dag_run: Any = None) -> None:
+    """One transaction for the whole month. If it is red, see that the warehouse is up, then clear it."""
+    if not shards:
+        raise AirflowFailException("The month has no plan. See the log of the task `plan`.")
+    run_id = shards[0]["run_id"]
+    with task_site() as site:
+        from pipeline.steps.monthly_publish import publish_monthly
+
+        outcome = publish_monthly(site, run_id)
+        print(outcome.text)
+        if outcome.problems:
+            notify("degraded", dag_run.dag_id, dag_run.run_id, outcome.text)
+
+
+@dag(
+    schedule=timetable(),
+    description="Next month's energy, and the volume to contract",
+    doc_md=__doc__,
+    params=FORM,
+    **dag_options(SETTINGS),
+)
+def gridcast_monthly() -> None:
+    shards = plan(ingest_sources())
+    forecast.expand(shard=shards) >> publish(shards)
+
+
+gridcast_monthly()

@@ -1,0 +1,112 @@
+"""The monthly members, and their forecasts for a month and the months before it."""
+
+import hashlib
+import logging
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pipeline.core.errors import ModelError
+from pipeline.core.grid import Floats
+from pipeline.monthly import simple
+from pipeline.monthly.daily import daily_forecast
+from pipeline.monthly.history import History, TooLittleData
+
+if TYPE_CHECKING:
+    from pipeline.monthly.compression import Compression, Shelf
+
+log = logging.getLogger(__name__)
+
+# Each member's weight before it has a record. Last year's month is only the yardstick.
+PRIORS = {
+    "climatology": 1.0,
+    "weather_normal": 2.0,
+    "earlier_years": 0.5,
+    "ets": 0.5,
+    "compression_lstm": 0.25,
+    "seasonal_naive": 0.0,
+}
+# Forecasts made before, by member, month and what was known. It only saves time, and serves one series.
+Memo = dict[tuple[str, date, date, bytes], tuple[float, float]]
+
+
+def _climatology(history: History, month: date) -> tuple[float, float]:
+    forecast = daily_forecast(history, month)
+    return float(forecast.daily_mwh.sum()), forecast.spread_mwh()
+
+
+def _weather_normal(history: History, month: date) -> float:
+    return float(daily_forecast(history, month, with_weather=True).daily_mwh.sum())
+
+
+_TOTALS: dict[str, Callable[[History, date], float]] = {
+    "weather_normal": _weather_normal,
+    "earlier_years": simple.earlier_years,
+    "ets": simple.ets,
+    "seasonal_naive": simple.seasonal_naive,
+}
+
+
+@dataclass
+class Record:
+    """Each member's forecast of each month, NaN where it had none, and the spread that climatology expected.
+
+    `skipped` and `failed` say why a member has none for the last month.
+    """
+
+    forecasts_mwh: dict[str, Floats]
+    spread_mwh: Floats
+    compression: "Compression | None" = None
+    skipped: dict[str, str] = field(default_factory=dict)
+    failed: dict[str, str] = field(default_factory=dict)
+
+
+def record_of(
+    cases: Sequence[tuple[History, date]],
+    names: Sequence[str],
+    issue_days_before: int,
+    shelf: "Shelf | None",
+    memo: Memo,
+) -> Record:
+    """Forecast each month from the history beside it. The last pair is the month that is asked for."""
+    record = Record({}, np.full(len(cases), np.nan))
+    history, month = cases[-1]
+    for name in names:
+        try:
+            if name == "compression_lstm":
+                from pipeline.monthly.compression import compression_forecasts
+
+                found = compression_forecasts(history.series_id, history.energy, month, issue_days_before, shelf)
+                values, record.compression = np.array([found.forecasts_mwh.get(one, np.nan) for _, one in cases]), found
+            else:
+                last = _forecast(name, history, month, memo)
+                values, spreads = np.array([*(_or_nothing(name, *case, memo) for case in cases[:-1]), last]).T
+                record.spread_mwh = spreads if name == "climatology" else record.spread_mwh
+            if not np.isfinite(values[-1]):
+                raise ModelError("it gave no finite forecast")
+            record.forecasts_mwh[name] = np.maximum(values, history.floor)
+        except TooLittleData as error:
+            record.skipped[name] = str(error)
+        except Exception as error:
+            log.warning("%s failed for %r", name, history.series_id, exc_info=not isinstance(error, ModelError))
+            record.failed[name] = str(error) if isinstance(error, ModelError) else f"{type(error).__name__}: {error}"
+    return record
+
+
+def _forecast(name: str, history: History, month: date, memo: Memo) -> tuple[float, float]:
+    energy = history.energy
+    digest = hashlib.sha256(energy.daily_mwh.tobytes() + energy.sound.tobytes()).digest()
+    key = (name, month, history.issue_date, digest)
+    if key not in memo:
+        memo[key] = _climatology(history, month) if name == "climatology" else (_TOTALS[name](history, month), np.nan)
+    return memo[key]
+
+
+def _or_nothing(name: str, history: History, month: date, memo: Memo) -> tuple[float, float]:
+    try:
+        return _forecast(name, history, month, memo)
+    except ModelError:
+        return np.nan, np.nan

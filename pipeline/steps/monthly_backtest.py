@@ -1,0 +1,32 @@
+"""Replays monthly runs on what the lake holds, and scores them. Nothing is published."""
+
+from collections.abc import Callable, Sequence
+from datetime import date
+
+from pipeline.core.errors import InputError
+from pipeline.core.months import add_months
+from pipeline.monthly.backtest import Backtest, backtest_months, joined
+from pipeline.monthly.history import History
+from pipeline.monthly.month import Options
+from pipeline.steps.monthly_history import Histories
+from pipeline.steps.monthly_plan import monthly_series
+from pipeline.steps.site import Site
+
+
+def replay_months(
+    site: Site, months: list[date], series: Sequence[str] = (), progress: Callable[[str], object] = lambda doing: None
+) -> Backtest:
+    settings, snapshot = site.settings, site.lake.snapshot()
+    histories, parts = Histories(site, snapshot), []
+    for name in monthly_series(settings, snapshot, settings.monthly.issue_date(months[-1]), series):
+
+        def history_on(issue_date: date, name: str = name) -> History:
+            progress(f"{name}, as of {issue_date}")
+            return histories.of(name, issue_date)
+
+        actual = histories.of(name, add_months(months[-1], 1)).energy
+        parts.append(backtest_months(history_on, actual, months, Options.of(settings, name), site.lake.models))
+    whole = joined(parts)
+    if whole.forecast.empty:
+        raise InputError("\n".join(["None of these months can be forecast.", *whole.skipped[:5]]))
+    return whole

@@ -1,0 +1,51 @@
+"""Fixes what a monthly run works on: its month, the lake's version, and which series go in which shard."""
+
+import secrets
+from collections.abc import Iterator, Sequence
+from datetime import date
+
+from pipeline.core.errors import InputError, nearest
+from pipeline.core.grid import midnight
+from pipeline.core.months import month_name
+from pipeline.core.settings import Settings
+from pipeline.lake import Snapshot
+from pipeline.steps.checks import Check, check_frame
+from pipeline.steps.plan import Plan, ingest_checks, settings_version, split_into_shards, stage_plan, wanted_series
+from pipeline.steps.site import Site
+from pipeline.steps.totals import groups_of
+from pipeline.warehouse.runs import Run, fail_run
+
+
+def plan_month(site: Site, month: date, receipt: str | None, chosen: Sequence[str] = ()) -> Plan:
+    """Start a run, whose `issue_date` is the first of the month. A group is forecast as a series of its own."""
+    settings, snapshot = site.settings, site.lake.snapshot()
+    run_id, version = f"monthly-{month_name(month)}-{secrets.token_hex(4)}", settings_version(settings)
+    run = Run(run_id, "monthly", month, settings.timezone, version, snapshot.version, settings.synthetic)
+    checks = check_frame(ingest_checks(site, receipt), _unknown_names(settings, snapshot))
+    try:
+        names = monthly_series(settings, snapshot, settings.monthly.issue_date(month), chosen)
+    except InputError as error:
+        fail_run(site.warehouse, run, str(error), checks)
+        raise InputError("\n".join([*checks["example"].dropna()[:20], str(error)])) from None
+    return stage_plan(site, run, split_into_shards(site, names), checks, is_partial=bool(chosen))
+
+
+def monthly_series(settings: Settings, snapshot: Snapshot, issue_date: date, chosen: Sequence[str]) -> list[str]:
+    """The series and groups that have a reading before the issue date: the chosen ones, or all."""
+    wanted = wanted_series(settings, snapshot, chosen) if snapshot.series else []
+    if not wanted:
+        raise InputError("There is no reading to forecast from. Check `meters`, and that not every series is retired.")
+    begun = [name for name in wanted if snapshot.series[name].first < midnight(issue_date, settings.timezone)]
+    groups = [group.name for group in groups_of(settings, snapshot.series) if group.series.intersection(begun)]
+    names = [name for name in (*begun, *groups) if name in chosen or not chosen]
+    if not names:
+        raise InputError(f"No reading ends by the issue date, {issue_date}. Choose a later month.")
+    return names
+
+
+def _unknown_names(settings: Settings, snapshot: Snapshot) -> Iterator[Check]:
+    known = [*snapshot.series, *settings.groups]
+    for key in ("series_contracts", "contracted_mwh"):
+        for name in sorted(getattr(settings.monthly, key).keys() - set(known)):
+            text = f"monthly.{key}: '{name}' is set, but has no readings.{nearest(name, known)}"
+            yield Check("", "unknown_series", "warning", 1, text)
