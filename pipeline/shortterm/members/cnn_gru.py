@@ -1,4 +1,4 @@
-"""The CNN-GRU with attention of Zhao et al. 2019, doi:10.13335/j.1000-3673.pst.2019.1524."""
+"""The CNN-GRU with attention of Zhao et al. 2019, doi:10.13335/j.900-3673.pst.2019.1524."""
 
 from typing import Any, Self, cast
 
@@ -21,12 +21,13 @@ NIGHTLY: dict[str, Any] = {
     "relative": True,
     "loss": "absolute",
     "pools": (4, 3),
-    "units": 32,
+    "filters": (8, 16),
+    "units": 16,
     "dropout": 0.3,
     "epochs": 60,
-    "max_steps": 1000,
-    "learning_rate": 0.006,
-    "weight_decay": 0.05,
+    "max_steps": 900,
+    "learning_rate": 0.012,
+    "weight_decay": 0.4,
     "early_stopping": True,
 }
 HOURS = 24

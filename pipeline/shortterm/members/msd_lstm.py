@@ -13,7 +13,7 @@ from pipeline.core.grid import Floats
 from pipeline.learning.scaling import Scaler
 from pipeline.shortterm.members.daily_weather import daily_weather
 from pipeline.shortterm.members.neural import DayHead, NeuralMember, Sequences, past_load
-from pipeline.shortterm.members.periods import own_skips
+from pipeline.shortterm.members.periods import daily_means_mw, own_skips
 from pipeline.shortterm.members.sampling import Indices
 from pipeline.shortterm.windows import PAST_DAYS, Windows
 
@@ -21,12 +21,12 @@ NIGHTLY: dict[str, Any] = {
     "day_inputs": True,
     "relative": True,
     "loss": "absolute",
-    "units": 24,
+    "units": 16,
     "batch_size": 128,
-    "epochs": 30,
-    "max_steps": 1200,
-    "learning_rate": 0.006,
-    "weight_decay": 0.05,
+    "epochs": 20,
+    "max_steps": 900,
+    "learning_rate": 0.012,
+    "weight_decay": 0.4,
     "early_stopping": True,
 }
 
@@ -107,7 +107,7 @@ class MsdLstm(NeuralMember):
         return tuple(self.fitted.layout["skips"].tolist())
 
     def _own_layout(self, windows: Windows) -> dict[str, Indices]:
-        return {"skips": np.array(own_skips(windows.load_mw, self.skips) if self.own_skips else self.skips)}
+        return {"skips": np.array(own_skips(daily_means_mw(windows), self.skips) if self.own_skips else self.skips)}
 
     def _network(self, layout: dict[str, Indices]) -> nn.Module:
         channels, _, day_inputs = layout["shape"].tolist()

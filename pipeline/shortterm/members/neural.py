@@ -26,7 +26,7 @@ Sequences = Callable[[Indices, Indices], NDArray[np.floating]]
 
 CHECKS = 10
 SAMPLE_SEQUENCES = 1024
-UPDATE_RATE_SHARE = 0.2
+UPDATE_RATE_SHARE = 0.1
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ class NeuralMember(Section):
     weight_decay: NonNegativeFloat = 0.0
     schedule: Schedule = "one_cycle"
     early_stopping: bool = False
-    update_steps: PositiveInt = 120
+    update_steps: PositiveInt = 100
     seed: NonNegativeInt = Field(0, lt=2**32)
 
     _fitted: Fitted | None = PrivateAttr(None)
@@ -99,8 +99,9 @@ class NeuralMember(Section):
         with seeded(self.seed):
             self._fitted = Fitted(self._network(layout), layout, *scalers, input_scaler)
 
-        days, validation_days = held_out(days) if self.early_stopping else (days, days[:0])
-        rows = np.repeat(days, windows.slots // self._slots_per_sequence(windows.slots))
+        days, validation_days = held_out(days, windows) if self.early_stopping else (days, days[:0])
+        # Neighbouring slots say much the same, so an epoch holds a day no more often than it has hours.
+        rows = np.repeat(days, max(1, min(windows.slots, 24) // self._slots_per_sequence(windows.slots)))
         steps = steps_for(self.epochs, len(rows), self.batch_size)
         steps = min(steps, self.max_steps or steps)
         self._train(windows, sequences, target, rows, validation_days, steps, self.learning_rate)

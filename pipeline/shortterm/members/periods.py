@@ -3,22 +3,29 @@
 import numpy as np
 
 from pipeline.core.grid import Floats
+from pipeline.shortterm.windows import PAST_DAYS, Windows
 
-LEAST_CORRELATION = 0.1
+LEAST_CORRELATION = 0.15
+CYCLES_IN_STRETCH = 12
 
 
-def own_skips(load_mw: Floats, fallback: tuple[int, ...]) -> tuple[int, ...]:
-    """One day, then the strongest periods of the (rows, days, slots) windows: as many skips as `fallback` has.
+def daily_means_mw(windows: Windows) -> Floats:
+    """The mean load of each day that the windows cover, in order. Windows overlap, and may leave days out."""
+    _, first_seen = np.unique(windows.calendar["day_number"][:, :-1], return_index=True)
+    return np.asarray(windows.load_mw.mean(axis=2).ravel()[first_seen])
+
+
+def own_skips(daily_mw: Floats, fallback: tuple[int, ...]) -> tuple[int, ...]:
+    """One day, then the strongest periods of the daily load: as many skips as `fallback` has.
 
     A period is the lag at which the change from day to day best repeats itself. Each one found is taken
     out before the next is sought, so that a week is not found again as 14, 21 and 28 days. Where no period is
     left, the longest skips of `fallback` that are not yet in use fill up.
     """
-    daily_mw = load_mw.mean(axis=2)
-    changes = np.diff(np.concatenate([daily_mw[0], daily_mw[1:, -1]]))
+    changes = np.diff(daily_mw)
     skips = [1]
     while len(skips) < len(fallback):
-        lags = [lag for lag in range(2, min(load_mw.shape[1], len(changes) // 2)) if lag not in skips]
+        lags = [lag for lag in range(2, min(PAST_DAYS, len(changes) // 2)) if lag not in skips]
         correlations = _autocorrelations(changes, lags)
         noise = 3 / np.sqrt(max(1, len(changes)))
         if not lags or correlations.max() < max(LEAST_CORRELATION, noise):
@@ -37,7 +44,9 @@ def _autocorrelations(values: Floats, lags: list[int]) -> Floats:
 
 
 def _without_cycle(values: Floats, period: int) -> Floats:
-    """Each value less the mean of those one and two periods to either side, so that the cycle may drift."""
-    padded = np.pad(values, 2 * period, constant_values=np.nan)
-    same_phase = [padded[turn * period :][: len(values)] for turn in (0, 1, 3, 4)]
-    return np.asarray(values - np.nanmean(same_phase, axis=0))
+    """Each value less the mean at its phase, taken stretch by stretch so that the cycle may drift."""
+    rest = []
+    for stretch in np.array_split(values, max(1, len(values) // (CYCLES_IN_STRETCH * period))):
+        phase = np.arange(len(stretch)) % period
+        rest.append(stretch - (np.bincount(phase, stretch) / np.bincount(phase))[phase])
+    return np.concatenate(rest)

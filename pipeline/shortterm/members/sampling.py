@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pipeline.core.grid import Floats
+from pipeline.shortterm.windows import Windows
 
 Indices = NDArray[np.int64]
 
@@ -11,9 +12,13 @@ HOLD_OUT_EVERY = 8
 HALF_LIFE_DAYS = 45
 
 
-def held_out(days: Indices) -> tuple[Indices, Indices]:
-    """Days to train on and days to check on. Every eighth day visits each weekday and each season in turn."""
-    is_held = np.arange(len(days)) % HOLD_OUT_EVERY == HOLD_OUT_EVERY // 2
+def held_out(days: Indices, windows: Windows) -> tuple[Indices, Indices]:
+    """Days to train on and days to check on. Every eighth day visits each weekday and each season in turn.
+
+    Holidays and the days beside them are too few to spare.
+    """
+    is_rare = windows.calendar["holiday"][days, -2:].any(axis=1) | windows.calendar["holiday_tomorrow"][days, -1]
+    is_held = (np.arange(len(days)) % HOLD_OUT_EVERY == HOLD_OUT_EVERY // 2) & ~is_rare
     return days[~is_held], days[is_held]
 
 

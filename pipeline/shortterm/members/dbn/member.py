@@ -18,7 +18,7 @@ from pipeline.shortterm.members.dbn.inputs import published_inputs
 from pipeline.shortterm.members.dbn.levenberg_marquardt import Objective, iterate
 from pipeline.shortterm.members.dbn.network import Array, Network
 from pipeline.shortterm.members.dbn.rbm import Pretraining, pretrain
-from pipeline.shortterm.members.dbn.samples import DaysOff, Table
+from pipeline.shortterm.members.dbn.samples import HOURS, DaysOff, Table
 from pipeline.shortterm.members.dbn.similar_days import day_factors
 from pipeline.shortterm.members.dbn.size_search import search_sizes
 from pipeline.shortterm.members.sampling import Indices, held_out, recency_weights
@@ -27,12 +27,13 @@ from pipeline.shortterm.windows import Windows
 NIGHTLY: dict[str, Any] = {
     "day_inputs": True,
     "relative": True,
+    "hidden": (15, 8),
     "months": 36,
     "holidays": "adapt",
-    "max_samples": 12000,
+    "max_samples": 16000,
     "max_pretraining_steps": 2000,
-    "iterations": 25,
-    "penalty": 0.3,
+    "iterations": 35,
+    "penalty": 0.8,
     "robust_from": 0.1,
     "early_stopping": True,
 }
@@ -41,7 +42,7 @@ PATIENCE = 6
 ADAPT_ITERATIONS = 3
 UPDATE_SAMPLES = 8000
 UPDATE_PENALTY = 3.0
-HOLIDAY_PENALTY = 10.0
+HOLIDAY_PENALTY = 5.0
 
 Sizes = Annotated[tuple[Annotated[int, Field(ge=1, le=100)], ...], Field(min_length=1)]
 
@@ -107,11 +108,14 @@ class Dbn(Section):
         random = np.random.default_rng(self.seed)
         table = self._table(windows, target_mw)
         days = self._ordinary_days(windows, table)
-        kept, held = (table.take(part, self.max_samples, random) for part in held_out(days))
+        kept, held = (table.take(part, self.max_samples, random) for part in held_out(days, windows))
         hidden = self.hidden
+        can_check = np.isfinite(held.target).any()
         if hidden == "search":
+            if not can_check:
+                raise ModelError("There are too few ordinary days to search for a size. Give `hidden`, as [20, 15].")
             hidden = search_sizes(lambda sizes: self.train(kept, sizes, held).error(held))
-        if self.early_stopping:
+        if self.early_stopping and can_check:
             model = self.train(kept, hidden, held)
         else:
             model = self.train(table.take(days, self.max_samples, random), hidden)
@@ -127,7 +131,7 @@ class Dbn(Section):
         days = self._ordinary_days(windows, table)
         weights = recency_weights(len(windows), new_days)[days]
         drawn = np.repeat(days, np.ceil(weights / weights.min() - 0.5).astype(int))
-        samples = table.take(drawn, min(UPDATE_SAMPLES, table.target[days].size), random)
+        samples = table.take(drawn, min(UPDATE_SAMPLES, HOURS * len(days)), random)
         self._fitted = self._adapt(model, samples, UPDATE_PENALTY), DaysOff.of(windows, table, random)
 
     def predict(self, windows: Windows) -> Floats:
@@ -197,8 +201,10 @@ class Dbn(Section):
         return replace(model, network=networks[-1])
 
     def _ordinary_days(self, windows: Windows, table: Table) -> Indices:
-        is_used = np.isfinite(table.target).any(axis=1)
-        is_used[: -round(self.months * DAYS_IN_MONTH)] = False
+        numbers = windows.calendar["day_number"][:, -1]
+        is_used = np.isfinite(table.target).any(axis=1) & (
+            numbers > numbers.max(initial=0) - self.months * DAYS_IN_MONTH
+        )
         if self.holidays == "similar_days":
             is_used &= ~windows.calendar["holiday"][:, -1]
         if is_used.sum() < 7:

@@ -13,7 +13,7 @@ from pipeline.shortterm.members.dbn.similar_days import day_factors, most_simila
 from pipeline.shortterm.members.sampling import Indices, spaced_slots
 from pipeline.shortterm.windows import Windows
 
-SLOTS_KEPT = 24
+HOURS = 24
 WEEKEND_DAYS_KEPT = 60
 
 
@@ -25,9 +25,9 @@ class Table:
     target: Floats
 
     def take(self, days: Indices, most_samples: int | None, random: np.random.Generator) -> "Table":
-        """Those days, thinned to evenly spaced times of day where there are more samples than wanted."""
+        """Those days. Given `most_samples`, they are thinned to evenly spaced times of day, at most one an hour."""
         slots = self.target.shape[1]
-        width = slots if most_samples is None else min(slots, max(1, most_samples // max(1, len(days))))
+        width = slots if most_samples is None else min(slots, HOURS, max(1, most_samples // max(1, len(days))))
         chosen = days[:, None], spaced_slots(len(days), slots, width, random)
         return Table(self.inputs[chosen], self.target[chosen])
 
@@ -52,7 +52,7 @@ class DaysOff:
         is_whole = np.isfinite(table.target).mean(axis=1) > 0.5
         holiday, off = (windows.calendar[name][:, -1] & is_whole for name in ("holiday", "off"))
         days = np.union1d(np.flatnonzero(holiday), np.flatnonzero(off & ~holiday)[-WEEKEND_DAYS_KEPT:])
-        kept = table.take(days, SLOTS_KEPT * len(days), random)
+        kept = table.take(days, HOURS * len(days), random)
         return cls(day_factors(windows)[days], kept.inputs.astype(np.float32), kept.target)
 
     def like(self, factors: Floats, count: int) -> Table:
