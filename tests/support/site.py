@@ -28,7 +28,7 @@ def load(times, level=100.0, seed=0, zone=ZONE):
     """A working week with heating and 1% noise."""
     local = times.tz_convert(zone)
     hour = (local.hour + local.minute / 60).to_numpy()
-    shape = 1 + 0.25 * np.sin(2 * np.pi * (hour - 8) / 24) - 0.15 * (local.weekday >= 5)
+    shape = 1 + 0.25 * np.sin(2 * np.pi * (hour - 8) / 24) - 0.15 * (local.day_of_week >= 5)
     heating = 0.012 * np.maximum(15 - temperature(times), 0)
     return level * (shape + heating) * (1 + 0.01 * np.random.default_rng(seed).standard_normal(len(times)))
 

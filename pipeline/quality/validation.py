@@ -1,0 +1,134 @@
+"""Runs a Great Expectations suite on a shard's table at once, and gives an outcome for each series or station."""
+
+import copy
+import os
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import great_expectations as gx
+import pandas as pd
+from great_expectations.data_context.types.base import (
+    DataContextConfig,
+    InMemoryStoreBackendDefaults,
+    ProgressBarsConfig,
+)
+from great_expectations.expectations import expectation as kinds
+from great_expectations.expectations.expectation_configuration import ExpectationConfiguration
+
+from pipeline.core.errors import SettingsError
+from pipeline.core.frames import DATA_QUALITY
+
+Suite = Mapping[str, Any]
+
+# `fallback` is the method of the forecast that a critical failure leads to; `rows` are those that failed.
+FINDINGS = (*DATA_QUALITY, "fallback", "rows")
+
+_ROW_BY_ROW = (kinds.ColumnMapExpectation, kinds.ColumnPairMapExpectation, kinds.MulticolumnMapExpectation)
+_COMPARES_ROWS = re.compile("unique$|increasing|decreasing|z_scores")
+_ON_SCHEMA = re.compile("expect_table_column|expect_column_to_exist|_of_type|_in_type_list")
+_PLACE_COLUMNS = ("station", "interval_start", "time")
+
+
+def context() -> Any:
+    """A new one, in memory: a context on disk fails under parallel runs."""
+    os.environ["GX_ANALYTICS_ENABLED"] = "false"
+    config = DataContextConfig(
+        store_backend_defaults=InMemoryStoreBackendDefaults(init_temp_docs_sites=False),
+        progress_bars=ProgressBarsConfig(globally=False),
+    )
+    made = gx.get_context(project_config=config, mode="ephemeral")
+    made.data_sources.add_pandas("gridcast").add_dataframe_asset("shard").add_batch_definition_whole_dataframe("all")
+    return made
+
+
+def whole_table(within: Any) -> Any:
+    return within.data_sources.get("gridcast").get_asset("shard").get_batch_definition("all")
+
+
+def expectations_of(suite: Suite) -> list[Any]:
+    """The suite's entries as Great Expectations' objects, each with a check name of its own."""
+    made: dict[str, Any] = {}
+    for number, entry in enumerate(copy.deepcopy(suite["expectations"]), 1):
+        try:
+            # One by one, since a suite drops a bad entry with no more than a line in the log.
+            expectation = ExpectationConfiguration(**entry).to_domain_obj()
+        except Exception as error:
+            cause = " ".join(str(error.__cause__ or error).split())[:300]
+            raise SettingsError(
+                f"{suite['place']}: expectation {number} cannot be used ({cause}). Check its type and kwargs."
+            ) from None
+        meta = expectation.meta or {}
+        default = "_".join(filter(None, (suite["name"], _column(expectation), expectation.expectation_type)))
+        name = str(meta.get("check") or default)
+        name = f"{name}_{number}" if name in made else name
+        expectation.meta = meta | {"check": name}
+        made[name] = expectation
+    return list(made.values())
+
+
+def run_suite(suite: Suite, table: pd.DataFrame, key: str, owners: Sequence[str]) -> pd.DataFrame:
+    """FINDINGS for each of `owners`, the values of the column `key`. No outcome depends on who shares the table."""
+    source, expectations = whole_table(context()), expectations_of(suite)
+    at_once = [one for one in expectations if _suits_many_owners(one, key)]
+    apart = [one for one in expectations if not _suits_many_owners(one, key)]
+    findings = list(_findings(source, at_once, table, key, owners))
+    for owner in owners if apart else ():
+        findings += _findings(source, apart, table[table[key] == owner], key, [owner])
+    return pd.DataFrame(findings, columns=FINDINGS)
+
+
+def _suits_many_owners(expectation: Any, key: str) -> bool:
+    kind = expectation.expectation_type
+    if isinstance(expectation, _ROW_BY_ROW) and not _ON_SCHEMA.search(kind):
+        stays_with_owner = not _COMPARES_ROWS.search(kind) or key in getattr(expectation, "column_list", ())
+        return stays_with_owner and expectation.mostly == 1
+    return bool(_ON_SCHEMA.search(kind))
+
+
+def _findings(
+    source: Any, expectations: list[Any], table: pd.DataFrame, key: str, owners: Sequence[str]
+) -> Iterator[tuple]:
+    if not expectations:
+        return
+    suite = gx.ExpectationSuite(name="checks", expectations=[copy.copy(one) for one in expectations])
+    results = source.get_batch({"dataframe": table}).validate(suite, result_format="COMPLETE").results
+    by_check = {result.expectation_config.meta["check"]: result for result in results}
+    for expectation in expectations:
+        check = expectation.meta["check"]
+        failures = {} if by_check[check].success else _failures(expectation, by_check[check], table, key, owners)
+        outcome = "critical" if expectation.severity.value == "critical" else "warning"
+        fallback = expectation.meta.get("fallback", "fallback_failed_check")
+        for owner in owners:
+            if owner in failures:
+                rows, detail = failures[owner]
+                example = f"{expectation.description or expectation.expectation_type}: {detail}"
+                yield owner, check, outcome, max(len(rows), 1), example, fallback, rows
+            else:
+                yield owner, check, "pass", 0, None, None, []
+
+
+def _failures(
+    expectation: Any, result: Any, table: pd.DataFrame, key: str, owners: Sequence[str]
+) -> dict[str, tuple[list[int], str]]:
+    """For each owner that fails, its rows at fault and an example."""
+    if unexpected := result.result.get("unexpected_index_list"):
+        return {
+            str(owner): (list(rows.index), _example(rows.iloc[0], _column(expectation)))
+            for owner, rows in table.loc[unexpected].groupby(key, observed=True)
+        }
+    # A missing column is told of only here.
+    raised = [info for info in (result.exception_info, *result.exception_info.values()) if hasattr(info, "get")]
+    messages = [info.get("exception_message") for info in raised if info.get("exception_message")]
+    detail = messages[0] if messages else f"found {result.result.get('observed_value')}"
+    return dict.fromkeys(owners, ([], str(detail)[:300]))
+
+
+def _column(expectation: Any) -> str | None:
+    return getattr(expectation, "column", None) or getattr(expectation, "column_A", None)
+
+
+def _example(row: pd.Series, column: str | None) -> str:
+    value = row.get(column)
+    found = [f"{column} is {value:.4g}" if isinstance(value, float) else f"{column} is {value}"] if column else []
+    return " at ".join([*found, *(str(row[place]) for place in _PLACE_COLUMNS if place in row)])
