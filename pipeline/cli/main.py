@@ -1,6 +1,8 @@
 """The commands, and the one place where an error becomes a message and an exit code."""
 
 import importlib.util
+import logging
+import os
 import sys
 from typing import Annotated
 
@@ -18,10 +20,7 @@ app = typer.Typer(
     rich_markup_mode="markdown",
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for target in (
-    "demo.demo init.init preview.preview ingest.ingest run.run monthly.monthly backtest.backtest "
-    "monthly.backtest_monthly query.query report.report doctor.doctor airflow.airflow"
-).split():
+for target in ["demo.demo", "demo.sample", "airflow.add_to_airflow", "suites.suites", "suites.data_docs", "operations.maintain", "operations.backup", "operations.restore", "operations.analyst", "init.init", "preview.preview", "ingest.ingest", "run.run", "monthly.monthly", "backtest.backtest", "monthly.backtest_monthly", "query.query", "report.report", "doctor.doctor", "airflow.airflow"]:  # noqa: E501
     module, function = target.split(".")
     if importlib.util.find_spec(f"pipeline.cli.{module}"):
         app.command()(getattr(importlib.import_module(f"pipeline.cli.{module}"), function))
@@ -43,8 +42,17 @@ def _before_any_command(
 
 
 def main() -> None:
+    """GRIDCAST_DEBUG=1 shows the log, with the traceback of each failure that a run has got round."""
+    if os.environ.get("GRIDCAST_DEBUG"):
+        logging.basicConfig(level=logging.INFO)
+    else:
+        logging.getLogger("pipeline").addHandler(logging.NullHandler())
     try:
         app(prog_name="gridcast")
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        messages.print(printable(f"{place}{error.strerror or error}. Mend that, and try again."), style="red")
+        sys.exit(GridcastError.exit_code)
     except GridcastError as error:
         messages.print(printable(str(error)), style="red")
         sys.exit(error.exit_code)

@@ -58,3 +58,7 @@ def write_csv(frame: "pd.DataFrame", file: Path | str | TextIO) -> None:
         raise
     except OSError as error:
         raise SettingsError(f"{file}: {error.strerror or error}. Name a file that can be written.") from error
+
+
+def warn(text: str) -> None:
+    messages.print(printable(text), style="yellow")

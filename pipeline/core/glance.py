@@ -13,7 +13,7 @@ from zoneinfo import ZoneInfo
 
 import yaml
 
-_VARIABLE = re.compile(r"\$\{(\w+)\}")
+_VARIABLE = re.compile(r"\$\{(\w+)(?::-([^}]*))?\}")
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class Glance:
     @property
     def variables(self) -> list[str]:
         """Each NAME that the settings ask for as ${NAME}."""
-        return sorted(set(_VARIABLE.findall(repr(self.values))))
+        return sorted({match[1] for match in _VARIABLE.finditer(repr(self.values))})
 
 
 def glance() -> Glance:
@@ -67,5 +67,5 @@ def _expanded(value: Any) -> Any:
     if isinstance(value, list):
         return [_expanded(item) for item in value]
     if isinstance(value, str):
-        return _VARIABLE.sub(lambda match: os.environ.get(match[1], match[0]), value)
+        return _VARIABLE.sub(lambda match: os.environ.get(match[1], match[0] if match[2] is None else match[2]), value)
     return value

@@ -59,9 +59,6 @@ def open_site(config: Path | str | None = None) -> Site:
 def _check_members(settings: Settings) -> None:
     named = [name for own in (settings, *settings.series.values()) for name in own.members or ()]
     if named or settings.member_options:
-        try:
-            from pipeline.shortterm.registry import check_members
-        except ModuleNotFoundError:
-            return
+        from pipeline.shortterm.registry import check_members
 
         check_members(tuple(dict.fromkeys(named)), settings.member_options)

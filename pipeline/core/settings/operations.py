@@ -1,7 +1,26 @@
 """Settings for running unattended: what is kept, and who is told."""
 
+from typing import Annotated
+
+from pydantic import Field
+
+from pipeline.core.settings.alerts import AlertSettings
 from pipeline.core.settings.base import Section
+
+Days = Annotated[int, Field(ge=1, le=36500)]
+
+
+class KeepSettings(Section):
+    """For how many days after it was written each thing is kept. Forecasts stay unless a number is set."""
+
+    staging_days: Days = 3
+    model_days: Days = 100
+    passed_check_days: Days = 90
+    model_fit_days: Days = 400
+    member_forecast_days: Days | None = None
+    forecast_days: Days | None = None
 
 
 class OperationsSettings(Section):
-    pass
+    alerts: AlertSettings = AlertSettings()
+    keep: KeepSettings = KeepSettings()

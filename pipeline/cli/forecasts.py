@@ -1,0 +1,67 @@
+"""What the terminal shows of the published forecasts."""
+
+from datetime import date, timedelta
+
+import pandas as pd
+
+from pipeline.cli.output import console, print_table
+from pipeline.steps.site import Site
+
+_ROWS = 20
+_BARS = "▁▂▃▄▅▆▇█"
+
+
+def print_days(site: Site, issue_date: date) -> None:
+    """Each forecast day's energy and peak, for the first few series."""
+    days = site.warehouse.query(
+        """SELECT series_id AS series, day, energy_mwh, peak_mw, peak_p10_mw AS p10, peak_p90_mw AS p90,
+                  peak_local_time AS peak_at
+           FROM forecast_peak WHERE issue_date = :day ORDER BY series_id, day LIMIT :rows""",
+        {"day": issue_date, "rows": _ROWS + 1},
+    )
+    days["peak_at"] = pd.to_datetime(days["peak_at"]).dt.strftime("%H:%M")
+    print_table(days.head(_ROWS), _titled(site, f"Forecast issued {issue_date}"))
+    if len(days) > _ROWS:
+        console.print("The rest is in the view forecast_peak.")
+
+
+def print_shapes(site: Site, issue_date: date, day: date) -> None:
+    rows = site.warehouse.query(
+        """SELECT series_id, forecast_mw FROM load_forecast WHERE issue_date = :issue_date AND day = :day
+           ORDER BY series_id, interval_start""",
+        {"issue_date": issue_date, "day": day},
+    )
+    shapes = [
+        (name, load.min(), load.max(), "".join(pd.cut(load, len(_BARS), labels=list(_BARS))))
+        for name, load in rows.groupby("series_id")["forecast_mw"]
+    ]
+    columns = ["series", "lowest_mw", "highest_mw", "midnight to midnight"]
+    print_table(pd.DataFrame(shapes, columns=columns), _titled(site, f"Tomorrow, {day:%A} {day}"))
+
+
+def print_accuracy(site: Site, since: date) -> None:
+    """MAE beside MAPE, which says little of a load that passes through zero."""
+    scores = site.warehouse.query(
+        """SELECT a.series_id AS series, count(*) AS days, avg(a.mape) AS mape, avg(n.mape) AS naive_mape,
+                  avg(a.mae_mw) AS mae_mw, avg(n.mae_mw) AS naive_mae_mw
+           FROM forecast_accuracy a JOIN forecast_accuracy n
+             ON n.series_id = a.series_id AND n.day = a.day AND n.lead_day = a.lead_day AND n.model = 'seasonal_naive'
+           WHERE a.model = 'blend' AND a.lead_day = 1 AND a.day >= :since GROUP BY a.series_id ORDER BY a.series_id""",
+        {"since": since},
+    )
+    print_table(scores, _titled(site, "Recent day-ahead error, beside repeating last week"))
+
+
+def print_repairs(site: Site, issue_date: date) -> None:
+    repairs = site.warehouse.query(
+        """SELECT series_id AS series, min(day) AS day, flag, count(*) AS readings, avg(raw_mw) AS raw_mw,
+                  avg(clean_mw) AS clean_mw
+           FROM load_actual WHERE flag IS NOT NULL AND day >= :since AND series_id IN :series
+           GROUP BY series_id, flag ORDER BY series_id, flag""",
+        {"since": issue_date - timedelta(14), "series": list(site.lake.snapshot().series)},
+    )
+    print_table(repairs, _titled(site, "Repaired in the last two weeks"))
+
+
+def _titled(site: Site, title: str) -> str:
+    return f"{title} (synthetic data)" if site.settings.synthetic else title

@@ -1,0 +1,69 @@
+"""gridcast run"""
+
+from datetime import date, timedelta
+from typing import Annotated
+
+import typer
+
+from pipeline.cli.options import Config, parse_date
+from pipeline.cli.output import console, messages, warn
+from pipeline.core.errors import GridcastError, SettingsError
+from pipeline.core.threads import cap_threads, cores
+
+_DEFAULT_WORKERS_AT_MOST = 4
+
+
+def run(
+    first: Annotated[
+        str | None, typer.Option("--date", metavar="D", help="The issue date, YYYY-MM-DD. Default: today, local time.")
+    ] = None,
+    until: Annotated[str | None, typer.Option(metavar="D", help="Run every date from --date to this one.")] = None,
+    series: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Only this series or group. May be repeated.")
+    ] = None,
+    workers: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Shards side by side. Default: the cores, at most 4.")
+    ] = None,
+    config: Config = None,
+) -> None:
+    """Run the whole night, ingest to publish, without a scheduler.
+
+    A run for a date sees the readings that ended by its first local midnight, and forecasts from there on.
+    The exit code is 0 when every series has a forecast, even a fallback; what went wrong is printed.
+    """
+    days = _issue_dates(first, until)
+    cap_threads()
+    from pipeline.steps.site import open_site
+
+    site = open_site(config)
+    from pipeline.cli.forecasts import print_days
+    from pipeline.steps.night import run_night
+
+    is_whole = True
+    for day in days:
+        with messages.status("starting") as status:
+            outcome = run_night(
+                site, day, series or (), workers or min(cores(), _DEFAULT_WORKERS_AT_MOST), status.update
+            )
+        console.print(outcome.headline + (" The data is synthetic." if site.settings.synthetic else ""))
+        for line in (*outcome.details, *outcome.notes):
+            warn(line)
+        is_whole &= not outcome.lost
+    print_days(site, outcome.issue_date)
+    if outcome.warnings:
+        query = f"select * from data_quality where run_id = '{outcome.run_id}' and outcome <> 'pass'"
+        console.print(f'\nWarnings: {outcome.warnings}. To see them: gridcast query "{query}"')
+    if not is_whole:
+        raise typer.Exit(GridcastError.exit_code)
+
+
+def _issue_dates(first: str | None, until: str | None) -> list[date | None]:
+    if first is None:
+        if until is not None:
+            raise SettingsError("--until needs a first date. Add --date YYYY-MM-DD.")
+        return [None]
+    start = parse_date(first, "--date")
+    end = start if until is None else parse_date(until, "--until")
+    if end < start:
+        raise SettingsError(f"--until {end} is before --date {start}. Swap them.")
+    return [start + timedelta(offset) for offset in range((end - start).days + 1)]
