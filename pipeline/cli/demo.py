@@ -29,6 +29,7 @@ def demo(
     """Make a sample utility, run its DAGs through Airflow, and show the results. The data is synthetic."""
     from pipeline.cli import forecasts
     from pipeline.cli.dag_progress import Wanted, run_dags
+    from pipeline.cli.monthly import print_contracts
     from pipeline.cli.report import report
     from pipeline.core.months import add_months
     from pipeline.local_airflow.server import running_airflow
@@ -43,7 +44,7 @@ def demo(
     months = [add_months(last, ahead) for ahead in (0, 1)]
     each_night = [Wanted("gridcast_nightly", "issue_date", f"{day}") for day in days]
     each_month = [Wanted("gridcast_monthly", "month", f"{month:%Y-%m}") for month in months]
-    # The first night fits the models that the others update, and their outlooks need the month's forecast.
+    # The first night fits the models that the others update.
     waves = [[*each_night[:-1][:1], *each_month], each_night[1:] or each_night]
 
     messages.print(f"A synthetic sample utility is in {folder}. Starting Airflow, which takes about half a minute.")
@@ -54,7 +55,7 @@ def demo(
     forecasts.print_shapes(site, last, last + timedelta(1))
     forecasts.print_accuracy(site, days[0])
     forecasts.print_repairs(site, last)
-    forecasts.print_contracts(site, months[1])
+    print_contracts(site, months[1])
     _print_next_steps(config)
     report(out=folder / "report.html", config=config)
 

@@ -1,8 +1,6 @@
 """The commands, and the one place where an error becomes a message and an exit code."""
 
 import importlib.util
-import logging
-import os
 import sys
 from typing import Annotated
 
@@ -11,6 +9,7 @@ import typer
 from pipeline import __version__
 from pipeline.cli.output import console, messages, printable
 from pipeline.core.errors import GridcastError
+from pipeline.core.log import set_up_log
 
 app = typer.Typer(
     help="Electricity load forecasts, every night. Start with `gridcast demo`, or `gridcast init` for your own files.",
@@ -20,7 +19,28 @@ app = typer.Typer(
     rich_markup_mode="markdown",
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for target in ["demo.demo", "demo.sample", "airflow.add_to_airflow", "suites.suites", "suites.data_docs", "operations.maintain", "operations.backup", "operations.restore", "operations.analyst", "init.init", "preview.preview", "ingest.ingest", "run.run", "monthly.monthly", "backtest.backtest", "monthly.backtest_monthly", "query.query", "report.report", "doctor.doctor", "airflow.airflow"]:  # noqa: E501
+for target in [
+    "demo.demo",
+    "demo.sample",
+    "airflow.add_to_airflow",
+    "suites.suites",
+    "suites.data_docs",
+    "operations.maintain",
+    "operations.backup",
+    "operations.restore",
+    "operations.analyst",
+    "init.init",
+    "preview.preview",
+    "ingest.ingest",
+    "run.run",
+    "monthly.monthly",
+    "backtest.backtest",
+    "monthly.backtest_monthly",
+    "query.query",
+    "report.report",
+    "doctor.doctor",
+    "airflow.airflow",
+]:
     module, function = target.split(".")
     if importlib.util.find_spec(f"pipeline.cli.{module}"):
         app.command()(getattr(importlib.import_module(f"pipeline.cli.{module}"), function))
@@ -42,11 +62,7 @@ def _before_any_command(
 
 
 def main() -> None:
-    """GRIDCAST_DEBUG=1 shows the log, with the traceback of each failure that a run has got round."""
-    if os.environ.get("GRIDCAST_DEBUG"):
-        logging.basicConfig(level=logging.INFO)
-    else:
-        logging.getLogger("pipeline").addHandler(logging.NullHandler())
+    set_up_log()
     try:
         app(prog_name="gridcast")
     except OSError as error:

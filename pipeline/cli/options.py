@@ -6,8 +6,9 @@ from typing import Annotated
 import typer
 
 from pipeline.core.dates import parse_date
+from pipeline.core.threads import cores
 
-__all__ = ["Config", "parse_date"]
+__all__ = ["Config", "Workers", "default_workers", "parse_date"]
 
 Config = Annotated[
     Path | None,
@@ -18,3 +19,11 @@ Config = Annotated[
         show_default=False,
     ),
 ]
+Workers = Annotated[
+    int | None, typer.Option(min=1, metavar="N", help="Shards side by side. Default: the cores, at most 4.")
+]
+
+
+def default_workers() -> int:
+    """Few, since each holds a shard in memory."""
+    return min(cores(), 4)

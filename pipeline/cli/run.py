@@ -5,12 +5,10 @@ from typing import Annotated
 
 import typer
 
-from pipeline.cli.options import Config, parse_date
+from pipeline.cli.options import Config, Workers, default_workers, parse_date
 from pipeline.cli.output import console, messages, warn
 from pipeline.core.errors import GridcastError, SettingsError
-from pipeline.core.threads import cap_threads, cores
-
-_DEFAULT_WORKERS_AT_MOST = 4
+from pipeline.core.threads import cap_threads
 
 
 def run(
@@ -21,9 +19,7 @@ def run(
     series: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="Only this series or group. May be repeated.")
     ] = None,
-    workers: Annotated[
-        int | None, typer.Option(min=1, metavar="N", help="Shards side by side. Default: the cores, at most 4.")
-    ] = None,
+    workers: Workers = None,
     config: Config = None,
 ) -> None:
     """Run the whole night, ingest to publish, without a scheduler.
@@ -42,9 +38,7 @@ def run(
     is_whole = True
     for day in days:
         with messages.status("starting") as status:
-            outcome = run_night(
-                site, day, series or (), workers or min(cores(), _DEFAULT_WORKERS_AT_MOST), status.update
-            )
+            outcome = run_night(site, day, series or (), workers or default_workers(), status.update)
         console.print(outcome.headline + (" The data is synthetic." if site.settings.synthetic else ""))
         for line in (*outcome.details, *outcome.notes):
             warn(line)

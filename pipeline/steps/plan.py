@@ -54,7 +54,7 @@ def plan(
     run_id = f"nightly-{issue_date}-{secrets.token_hex(4)}"
     version = settings_version(settings)
     run = Run(run_id, "nightly", issue_date, settings.timezone, version, snapshot.version, settings.synthetic)
-    checks = check_frame(_ingest_checks(site, receipt), _unknown_names(settings, snapshot))
+    checks = check_frame(ingest_checks(site, receipt), _unknown_names(settings, snapshot))
     begun = [name for name in wanted if snapshot.series[name].first < midnight(issue_date, settings.timezone)]
     try:
         _require_readings(settings, snapshot, wanted, begun, issue_date)
@@ -64,13 +64,16 @@ def plan(
         raise InputError(
             "\n".join([*checks.loc[checks["outcome"] != "pass", "example"].dropna()[:20], str(error)])
         ) from None
+    return stage_plan(site, run, split_into_shards(site, begun), checks, is_partial=bool(chosen))
 
-    shards = split_into_shards(site, begun)
-    staging = site.lake.staging(run_id)
+
+def stage_plan(site: Site, run: Run, shards: list[list[str]], checks: pd.DataFrame, is_partial: bool) -> Plan:
+    """Leave the plan where the run's other steps find it, and record that the run has started."""
+    staging = site.lake.staging(run.run_id)
     for index, series_ids in enumerate(shards):
         staging.write_json(f"shard-{index}/series", series_ids)
     staging.write("checks", checks)
-    planned = Plan(run, len(shards), is_partial=bool(chosen))
+    planned = Plan(run, len(shards), is_partial)
     staging.write_json("plan", asdict(planned) | {"run": asdict(run) | {"issue_date": issue_date.isoformat()}})
     start_run(site.warehouse, run)
     return planned
@@ -110,7 +113,7 @@ def wanted_series(settings: Settings, snapshot: Snapshot, chosen: Sequence[str])
     return [name for name in snapshot.series if name in wanted]
 
 
-def _ingest_checks(site: Site, receipt: str | None) -> pd.DataFrame:
+def ingest_checks(site: Site, receipt: str | None) -> pd.DataFrame:
     if receipt is None:
         return check_frame([Check("", "ingest_failed", "critical", 1, "The run used what the lake already held.")])
     staging = site.lake.staging(receipt)
