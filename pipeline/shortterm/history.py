@@ -3,21 +3,19 @@
 import zlib
 from dataclasses import dataclass
 from datetime import date, timedelta
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from pipeline.core.arrays import carry_forward, first_known, last_true, mean
 from pipeline.core.calendar import Calendar
 from pipeline.core.errors import InputError
-from pipeline.core.grid import DayGrid, Floats, Ints, day_grid, day_number, epoch_minutes, grid_of, midnight
-from pipeline.shortterm.load_scale import LoadScale
+from pipeline.core.grid import DayGrid, Floats, Ints, Mask, day_grid, day_number, epoch_minutes, grid_of, midnight
 from pipeline.shortterm.series import Series
-from pipeline.shortterm.site_weather import SiteWeather
-from pipeline.shortterm.windows import PAST_DAYS, Windows
+from pipeline.shortterm.windows import PAST_DAYS
 
 TRAINING_DAYS = 1096
 MAX_STALE_DAYS = 7
@@ -45,28 +43,17 @@ class History:
         slots = self.grid.slots
         return np.asarray(issues - (last_true(np.isfinite(self.sound).ravel())[issues * slots - 1] + 1) / slots)
 
-    def sound_days(self, before: int) -> int:
-        return int((np.isfinite(self.sound[:before]).mean(axis=1) >= 0.5).sum())
+    @cached_property
+    def is_sound(self) -> Mask:
+        """The days on which at least half the readings are sound."""
+        return np.asarray(np.isfinite(self.sound).mean(axis=1) >= 0.5)
+
+    def sound_ahead(self, issues: Ints, leads: int) -> Floats:
+        """The readings that forecasts from those issue rows are judged by, (issues, leads, slots)."""
+        return self.sound[issues[:, None] + np.arange(leads)]
 
     def training_rows(self, before: int) -> slice:
         return slice(max(self.first, before - TRAINING_DAYS), before)
-
-    def examples(self, before: int, weather: SiteWeather, scale: LoadScale) -> tuple[Windows, Floats, Ints]:
-        """Windows, targets and rows of the days to learn from: sound days that follow a sound day, with weather."""
-        sound = np.isfinite(self.sound).mean(axis=1) >= 0.5
-        rows = np.arange(len(sound))[self.training_rows(before)]
-        rows = rows[sound[rows] & sound[rows - 1] & weather.known[rows] & (rows >= self.first + 7)]
-
-        def cut(table: NDArray[Any], days: int) -> NDArray[Any]:
-            return np.moveaxis(sliding_window_view(table, days, axis=0), -1, 1)[rows - PAST_DAYS]
-
-        windows = Windows(
-            cut(self.load, PAST_DAYS),
-            {name: cut(table, PAST_DAYS + 1) for name, table in weather.past.items()},
-            {name: cut(column, PAST_DAYS + 1) for name, column in self.calendar.items()},
-            scale,
-        )
-        return windows, self.sound[rows], rows
 
 
 def build_history(series: Series, last_issue: date, horizon_days: int) -> History:
@@ -104,8 +91,10 @@ def _calendar_columns(calendar: Calendar, grid: DayGrid) -> dict[str, NDArray[An
     days: pd.DataFrame = calendar.days(grid.first_day, grid.days + 1)
     columns = {name: days[name].to_numpy()[:-1] for name in days.columns.drop(["name", "kind"])}
     number_of = {name: zlib.crc32(name.split(" (observed")[0].encode()) for name in days["name"].unique()}
+    number = days["name"].map(number_of).to_numpy(np.int64)
     return columns | {
-        "holiday_id": days["name"].map(number_of).to_numpy(np.int64)[:-1],
+        "holiday_id": number[:-1],
+        "bridged_id": np.where(days["bridge"], np.maximum(np.roll(number, 1), np.roll(number, -1)), 0)[:-1],
         "day_number": day_number(grid.first_day) + np.arange(grid.days),
         "off_tomorrow": days["off"].to_numpy()[1:],
         "holiday_tomorrow": days["holiday"].to_numpy()[1:],

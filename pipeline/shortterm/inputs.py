@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.signal import lfilter
 
 from pipeline.core.grid import Floats, Ints
 from pipeline.shortterm.load_scale import LoadScale
+from pipeline.shortterm.response import Days, Response, smoothed
 
 Named = Iterator[tuple[str, NDArray[Any]]]
-Days = dict[str, NDArray[Any]]
 
 _CORE = frozenset(
     (
         *("load_1", "load_2", "load_7", "load_alike", "load_week", "shape_weekday", "last_0h", "last_2h"),
         *("last_0h_alike", "block_1_5", "block_1_7", "mean_2", "mean_alike", "mean_week"),
+        *("restated_1", "restated_alike", "restated_week", "surprise_last", "surprise_evening", "special_0"),
         *("temperature_0", "temperature_3h_0", "temperature_18h_0", "temperature_max_0", "temperature_mean_0"),
         *("temperature_3h_1", "temperature_mean_1", "temperature_3h_alike", "temperature_last"),
         *("humidity_0", "irradiance_0", "irradiance_1", "precipitation_0", "price_0"),
@@ -46,6 +46,16 @@ class Inputs:
         """The indices of a compact subset, for models whose cost grows fast with their inputs."""
         return np.flatnonzero([name in _CORE for name in self.names])
 
+    @property
+    def guess(self) -> NDArray[np.float32]:
+        """A first guess at the encoded load, from recent days of the same type."""
+        return (self["load_alike"] + self["shape_type"] + self["mean_type"]) / 2
+
+    @property
+    def restated(self) -> NDArray[np.float32]:
+        """A better first guess, from recent days restated to the forecast day's weather and calendar."""
+        return (self["restated_1"] + self["restated_alike"] + self["restated_week"]) / 3
+
     def __getitem__(self, name: str) -> NDArray[np.float32]:
         return self.values[..., self.names.index(name)]
 
@@ -56,13 +66,14 @@ class Inputs:
         return self.scale.inverse(scaled + self.base)
 
 
-def build_inputs(load_mw: Floats, weather: dict[str, Floats], calendar: Days, scale: LoadScale) -> Inputs:
+def build_inputs(load_mw: Floats, weather: dict[str, Floats], calendar: Days, scale: LoadScale, response: Response) -> Inputs:
     rows, _, slots = load_mw.shape
     load = scale.forward(load_mw)
     base = load[:, -1].mean(axis=1, keepdims=True)
     alike = _latest_alike(calendar)
     named = [
         *_load_inputs(load - base[:, None], calendar, alike),
+        *_restated_inputs(load - base[:, None], weather, calendar, alike, response),
         *_weather_inputs(weather, alike),
         *_calendar_inputs(calendar, alike),
         *_clock_inputs(slots),
@@ -140,19 +151,33 @@ def _load_inputs(load: Floats, calendar: Days, alike: Ints) -> Named:
     yield "mean_month", means[:, -28:].mean(axis=1)
 
 
-def _smoothed(series: Floats, hours: float) -> Floats:
-    """An exponential mean along the (rows, days, slots) timeline: buildings follow the weather with a delay."""
-    keep = np.exp(-24 / series.shape[2] / hours)
-    flat = series.reshape(len(series), -1)
-    smooth, _ = lfilter([1 - keep], [1, -keep], flat, axis=1, zi=keep * flat[:, :1])
-    return np.asarray(smooth.reshape(series.shape))
+def _restated_inputs(load: Floats, weather: dict[str, Floats], calendar: Days, alike: Ints, response: Response) -> Named:
+    """Past days as they would have been with the forecast day's weather and calendar."""
+    recent = ({name: values[:, -16:] for name, values in part.items()} for part in (weather, calendar))
+    expected = response.of(*recent, load.shape[2])
+    today, surplus = expected[:, -1], load[:, -14:] - expected[:, -15:-1]
+    week, fortnight = surplus[:, -7:].mean(axis=1), surplus.mean(axis=1)
+    special = response.of_special_days({name: values[:, -2:] for name, values in calendar.items()}, load.shape[2])
+    yield "special_0", special[:, 1]
+    yield "special_1", special[:, 0]
+    for lag in (1, 2, 7):
+        yield f"restated_{lag}", today + surplus[:, -lag]
+    yield "restated_alike", today + surplus[np.arange(len(load)), np.maximum(alike - load.shape[1], -14)]
+    yield "restated_week", today + week
+    yield "restated_fortnight", today + fortnight
+    yield "restated_mean_1", (today + surplus[:, -1]).mean(axis=1)
+    surprise = surplus[:, -1] - week
+    yield "surprise_last", surprise[:, -1]
+    yield "surprise_evening", surprise[:, -load.shape[2] // 6 :].mean(axis=1)
+    yield "surprise_mean_1", surprise.mean(axis=1)
+    yield "surprise_week", (week - fortnight).mean(axis=1)
 
 
 def _weather_inputs(weather: dict[str, Floats], alike: Ints) -> Named:
     rows = np.arange(len(alike))
     if "temperature" in weather:
         celsius = weather["temperature"][:, -12:]
-        quick, slow = _smoothed(celsius, 3), _smoothed(celsius, 18)
+        quick, slow = smoothed(celsius, 3), smoothed(celsius, 18)
         near = np.maximum(alike - weather["temperature"].shape[1], -11)
         for day, at in (("0", -1), ("1", -2), ("2", -3), ("7", -8), ("alike", near)):
             if day in "01":

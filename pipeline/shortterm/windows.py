@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pipeline.core.grid import Floats
+from pipeline.core.grid import Floats, Ints
 from pipeline.shortterm.inputs import Inputs, build_inputs
 from pipeline.shortterm.load_scale import LoadScale
+from pipeline.shortterm.response import Response
 
 PAST_DAYS = 35
 
@@ -29,6 +30,7 @@ class Windows:
     weather: dict[str, Floats]
     calendar: dict[str, NDArray[Any]] = field(repr=False)
     scale: LoadScale
+    response: Response = field(default_factory=Response, repr=False)
 
     def __len__(self) -> int:
         return len(self.load_mw)
@@ -37,10 +39,16 @@ class Windows:
     def slots(self) -> int:
         return int(self.load_mw.shape[2])
 
+    @property
+    def age_days(self) -> Ints:
+        """How long before the last row's forecast day each row's is."""
+        days = self.calendar["day_number"][:, -1]
+        return np.asarray(days[-1] - days)
+
     @cached_property
     def inputs(self) -> Inputs:
         """The named inputs that the members share."""
-        return build_inputs(self.load_mw, self.weather, self.calendar, self.scale)
+        return build_inputs(self.load_mw, self.weather, self.calendar, self.scale, self.response)
 
     def take(self, rows: slice | NDArray[np.integer[Any]]) -> "Windows":
         return Windows(
@@ -48,4 +56,5 @@ class Windows:
             {name: values[rows] for name, values in self.weather.items()},
             {name: values[rows] for name, values in self.calendar.items()},
             self.scale,
+            self.response,
         )

@@ -12,7 +12,7 @@ from pydantic import ValidationError
 from pipeline.core.errors import SettingsError
 from pipeline.core.settings.site import Settings
 
-_VARIABLE = re.compile(r"\$\{(\w+)\}")
+_VARIABLE = re.compile(r"\$\{(\w+)(?::-([^}]*))?\}")
 _IMPLICIT_TEXT = {f"tag:yaml.org,2002:{kind}" for kind in ("bool", "int", "float", "timestamp", "value")}
 
 
@@ -87,14 +87,15 @@ def describe(error: ValidationError, place: str) -> str:
 
 
 def _with_environment(value: Any, place: str) -> Any:
-    """Replace ${NAME} after parsing, so that no character of a password can break the YAML."""
+    """Replace ${NAME} and ${NAME:-default} after parsing, so that no character of a password can break the YAML."""
     if isinstance(value, dict):
         return {key: _with_environment(item, f"{place}: {key}") for key, item in value.items() if item is not None}
     if isinstance(value, list):
         return [_with_environment(item, place) for item in value]
     if not isinstance(value, str):
         return value
-    for name in _VARIABLE.findall(value):
-        if name not in os.environ:
+    for match in _VARIABLE.finditer(value):
+        name, default = match.groups()
+        if name not in os.environ and default is None:
             raise SettingsError(f"{place}: the environment variable {name} is not set. Export it, or write the value.")
-    return _VARIABLE.sub(lambda match: os.environ[match[1]], value)
+    return _VARIABLE.sub(lambda match: os.environ.get(match[1], match[2]), value)

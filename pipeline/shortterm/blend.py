@@ -1,0 +1,89 @@
+"""Weights the members by their recent out-of-sample errors, and corrects the bias that is left."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+from scipy.optimize import nnls
+
+from pipeline.core.grid import Floats, Mask
+from pipeline.shortterm.load_scale import LoadScale
+
+P = dict(half=40.0, prior=0.3, power=3.0, bias_half=10.0, bias=0.4, smooth=1.5, shock=0.5)
+
+
+@dataclass(frozen=True, eq=False)
+class Blend:
+    """`weights` is (members, issues, leads, slots) and adds up to 1; `correction` is on the load's scale."""
+
+    weights: Floats
+    correction: Floats
+    scale: LoadScale
+
+    def apply(self, members: Floats, rows: slice | np.ndarray = slice(None)) -> Floats:
+        """The blend of (members, rows, leads, slots) forecasts. A member that is NaN is left out."""
+        weights = self.weights[:, rows] * np.isfinite(members)
+        total = weights.sum(axis=0)
+        mixed = (weights * np.nan_to_num(members)).sum(axis=0) / np.where(total > 0, total, np.nan)
+        return self.scale.inverse(self.scale.forward(mixed) + self.correction[rows])
+
+
+def learn_blend(members: Floats, actual: Floats, allowed: Mask, scale: LoadScale) -> Blend:
+    """For consecutive issue dates. Each learns only from days that had ended by its own midnight."""
+    count, issues, leads, slots = members.shape
+    errors = scale.forward(actual) - scale.forward(members)
+    usable = np.isfinite(members).all(axis=(2, 3)) & allowed[:, None]
+    weights = np.zeros(members.shape)
+    for lead in range(leads):
+        products, sizes = _daily_products(errors[:, :, lead], usable)
+        total, size = np.zeros((count, count)), 0.0
+        for issue in range(issues):
+            if issue > lead:
+                keep = 0.5 ** (1 / P["half"])
+                total, size = keep * total + products[issue - lead - 1], keep * size + sizes[issue - lead - 1]
+            at = np.flatnonzero(usable[:, issue])
+            if len(at):
+                weights[at, issue, lead] = _weights(total[np.ix_(at, at)], size)[:, None]
+    uncorrected = Blend(weights, np.zeros(actual.shape), scale).apply(members)
+    return Blend(weights, _correction(scale.forward(actual) - scale.forward(uncorrected)), scale)
+
+
+def _daily_products(errors: Floats, usable: Mask) -> tuple[Floats, Floats]:
+    """Each day's mean products of errors, over that day's error size: least squares then acts like least absolute."""
+    known = np.isfinite(errors).any(axis=0)
+    worst = np.take_along_axis(np.nan_to_num(errors), np.abs(np.nan_to_num(errors)).argmax(axis=0)[None], 0)
+    errors = np.where(np.isnan(errors), worst, errors)
+    typical = np.median(np.abs(errors), axis=0)
+    size = typical + typical.sum(axis=1, keepdims=True) / known.sum(axis=1, keepdims=True).clip(1) + 1e-6
+    scaled = (errors / np.sqrt(size)).transpose(1, 0, 2)
+    return scaled @ scaled.transpose(0, 2, 1) / errors.shape[2], known.mean(axis=1)
+
+
+def _weights(products: Floats, days: float) -> Floats:
+    """The mix with the least recent error, drawn towards weights that follow each member's own error."""
+    own = np.diag(products) + 1e-12
+    by_rank = (own.min() / own) ** (P["power"] * days / (days + 2))
+    by_rank /= by_rank.sum()
+    pull = own.min() * P["prior"] * 10 / (days + 1)
+    root = np.linalg.cholesky(products + (pull + 1e-9 * own.max()) * np.eye(len(own)))
+    firm = 1e3 * np.sqrt(own.max() + pull)
+    target = np.linalg.solve(root, pull * by_rank)
+    weights, _ = nnls(np.vstack([root.T, np.full(len(own), firm)]), np.append(target, firm))
+    return np.asarray(weights / weights.sum())
+
+
+def _correction(errors: Floats) -> Floats:
+    issues, leads, slots = errors.shape
+    correction = np.zeros(errors.shape)
+    keep = 0.5 ** (1 / P["bias_half"])
+    for lead in range(leads):
+        total, weight, size, days = np.zeros(slots), np.zeros(slots), 0.0, 0.0
+        for issue in range(lead + 1, issues):
+            error = errors[issue - lead - 1, lead]
+            known = np.isfinite(error)
+            error = np.nan_to_num(error)
+            size, days = keep * size + np.abs(error).sum(), keep * days + known.sum()
+            limit = 2 * size / max(days, 1)
+            total, weight = keep * total + np.clip(error, -limit, limit), keep * weight + known
+            correction[issue, lead] = P["bias"] * total / (weight + 3)
+    return np.asarray(gaussian_filter1d(correction, P["smooth"] * slots / 24, axis=2, mode="nearest"))

@@ -1,0 +1,96 @@
+"""A committee of small networks on the shared inputs, trained side by side on the absolute error."""
+
+import numpy as np
+import torch
+from pydantic import NonNegativeFloat, PositiveFloat, PositiveInt, PrivateAttr
+from torch import Tensor, nn
+
+from pipeline.core.grid import Floats
+from pipeline.core.settings.base import Section
+from pipeline.learning.scaling import Scaler
+from pipeline.learning.state import array, network_state, restore_network, tensor
+from pipeline.learning.training import Training, seeded, train
+from pipeline.shortterm.member import State
+from pipeline.shortterm.windows import Windows
+
+_HALF_LIFE_DAYS = 1500
+P = dict(decay=0.0)
+
+
+class Committee(nn.Module):
+    """Each network is a linear map plus two hidden layers, the second of them residual."""
+
+    def __init__(self, inputs: int, networks: int, units: int) -> None:
+        super().__init__()
+        self.linear = nn.Linear(inputs, networks)
+        nn.init.zeros_(self.linear.weight)
+        self.first = nn.Linear(inputs, networks * units)
+        bound = units**-0.5
+        self.second = nn.Parameter(torch.empty(networks, units, units).uniform_(-bound, bound))
+        self.second_bias = nn.Parameter(torch.zeros(networks, 1, units))
+        self.last = nn.Parameter(torch.empty(networks, units, 1).uniform_(-bound / 3, bound / 3))
+
+    def forward(self, x: Tensor) -> Tensor:
+        """(networks, rows) from (rows, inputs)."""
+        hidden = nn.functional.silu(self.first(x).view(len(x), len(self.last), -1).transpose(0, 1).contiguous())
+        hidden = hidden + nn.functional.silu(torch.baddbmm(self.second_bias, hidden, self.second))
+        return (hidden @ self.last)[..., 0] + self.linear(x).T
+
+
+class Mlp(Section):
+    """`steps` is for three years of days, and falls with fewer. `noise` blurs the standardised inputs in training."""
+
+    networks: PositiveInt = 4
+    units: PositiveInt = 48
+    steps: PositiveInt = 1000
+    learning_rate: PositiveFloat = 4e-3
+    weight_decay: NonNegativeFloat = 0.3
+    noise: NonNegativeFloat = 0.0
+    seed: int = 0
+
+    _scaler: Scaler = PrivateAttr()
+    _network: Committee = PrivateAttr()
+
+    def fit(self, windows: Windows, target_mw: Floats) -> None:
+        self._scaler = Scaler.cautious(windows.inputs.values[:, :: max(windows.slots // 24, 1)], axis=(0, 1))
+        self._build()
+        steps = round(self.steps * min(len(windows) / 1096, 1) ** 0.5) + 1
+        self._train(windows, target_mw, steps, self.learning_rate)
+
+    def update(self, windows: Windows, target_mw: Floats, new_days: int) -> None:
+        self._train(windows, target_mw, self.steps // 4 + 1, self.learning_rate / 2)
+
+    def predict(self, windows: Windows) -> Floats:
+        with torch.no_grad():
+            change = array(self._network(self._scaled(windows)).mean(dim=0))
+        return windows.inputs.decode(change.reshape(len(windows), -1) + windows.inputs.restated)
+
+    def save(self) -> State:
+        return network_state(self._network) | self._scaler.save("inputs")
+
+    def load(self, state: State) -> None:
+        self._scaler = Scaler.load(state, "inputs")
+        self._build()
+        restore_network(self._network, state)
+
+    def _build(self) -> None:
+        with seeded(self.seed):
+            self._network = Committee(len(self._scaler.centre), self.networks, self.units)
+
+    def _scaled(self, windows: Windows) -> Tensor:
+        return tensor(windows.inputs.values).flatten(0, 1).sub_(tensor(self._scaler.centre)).div_(tensor(self._scaler.spread))
+
+    def _train(self, windows: Windows, target_mw: Floats, steps: int, rate: float) -> None:
+        inputs, network = self._scaled(windows), self._network
+        target = tensor(windows.inputs.encode(target_mw) - windows.inputs.restated).flatten()
+        weight = tensor(np.repeat(0.5 ** (windows.age_days / _HALF_LIFE_DAYS), windows.slots))
+        sound = target.isfinite().nonzero()[:, 0]
+
+        def loss(batch: Tensor) -> Tensor:
+            rows = sound[batch]
+            x = inputs[rows]
+            if self.noise:
+                x = x + self.noise * torch.randn_like(x)
+            return ((network(x) - target[rows]).abs() * weight[rows]).mean() + P["decay"] * network.first.weight.square().sum(0).add(1e-8).sqrt().sum()
+
+        train(network, loss, len(sound), Training(steps, 256, rate, self.weight_decay, "one_cycle", seed=self.seed))

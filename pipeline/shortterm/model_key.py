@@ -1,0 +1,52 @@
+"""The key under which a fitted member is stored: a digest of all that went into it."""
+
+import hashlib
+import inspect
+import json
+from collections.abc import Iterator, Mapping
+from functools import cache
+from importlib import metadata, resources
+from importlib.resources.abc import Traversable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+def data_digest(*arrays: NDArray[Any]) -> str:
+    digest = hashlib.sha256()
+    for values in arrays:
+        digest.update(str(values.shape).encode())
+        digest.update(np.ascontiguousarray(values).tobytes())
+    return digest.hexdigest()
+
+
+def model_key(member: object, name: str, options: Mapping[str, Any], *digests: str) -> str:
+    """Changes with the code and the libraries too, so that a stored model never differs from a new fit."""
+    parts = [name, options, digests, _code_digest(), _own_source(type(member)) if ":" in name else ""]
+    return hashlib.sha256(json.dumps(parts, sort_keys=True, default=str).encode()).hexdigest()
+
+
+@cache
+def _own_source(kind: type) -> str:
+    try:
+        return inspect.getsource(inspect.getmodule(kind) or kind)
+    except (OSError, TypeError):
+        return kind.__qualname__
+
+
+@cache
+def _code_digest() -> str:
+    digest = hashlib.sha256(str([metadata.version(name) for name in ("numpy", "torch", "lightgbm")]).encode())
+    for package in ("pipeline.shortterm", "pipeline.learning"):
+        for source in _sources(resources.files(package)):
+            digest.update(source)
+    return digest.hexdigest()
+
+
+def _sources(folder: Traversable) -> Iterator[bytes]:
+    for entry in sorted(folder.iterdir(), key=lambda one: one.name):
+        if entry.is_dir():
+            yield from _sources(entry)
+        elif entry.name.endswith(".py"):
+            yield entry.read_bytes()

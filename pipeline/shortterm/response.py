@@ -1,0 +1,156 @@
+"""How a series' load responds to weather and calendar alone, hour by hour.
+
+With it a past day can be restated as the forecast day: its load, less its own response, plus the forecast day's.
+That lets a hot day, a Sunday or a holiday serve as a lag for a day that is none of those.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.signal import lfilter
+
+from pipeline.core.arrays import mean
+from pipeline.core.grid import Floats
+
+Days = dict[str, NDArray[Any]]
+
+_PENALTY = 0.3
+OWN = [0.7]
+_LEVEL_KNOT_DAYS = 120
+_HEATING_BELOW_C = (2, 8, 14)
+_COOLING_ABOVE_C = (17, 21, 25, 29, 33)
+# Calendar column -> the days from the feast at which a bump is centred, and its width.
+_FEAST_BUMPS = {
+    "from_feast": (range(-18, 28, 3), 2.0),
+    "from_new_year": (range(-11, 8, 2), 1.3),
+    "from_easter": (range(-3, 3, 2), 1.0),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    """Ridge coefficients, (terms, 24 hours). None stands for no response at all."""
+
+    coefficients: NDArray[np.float32] | None = None
+    holiday_ids: tuple[int, ...] = ()
+
+    @classmethod
+    def fit(cls, load: Floats, weather: dict[str, Floats], calendar: Days) -> "Response":
+        """From (days, slots) tables of consecutive days. The load is scaled, and NaN where it is not to be learnt."""
+        target = mean(load[:, _hour_members(load.shape[1])]).T
+        day = np.arange(len(load))
+        # The slow level is fitted beside the response and then left out: the lags bring the level.
+        knots = np.arange(day[-1], -_LEVEL_KNOT_DAYS, -_LEVEL_KNOT_DAYS)
+        level = 3 * np.maximum(1 - np.abs(day[:, None] - knots) / _LEVEL_KNOT_DAYS, 0)
+        holiday_ids = tuple(np.setdiff1d(calendar["holiday_id"], [0]))
+        daily, hourly = _daily_terms(calendar, holiday_ids), list(_hourly_terms(weather, calendar))
+        columns = [np.broadcast_to(daily, (24, *daily.shape)), *(term.T[..., None] for term in hourly)]
+        design = np.concatenate([*columns, np.broadcast_to(level, (24, *level.shape))], axis=2, dtype=np.float64)
+        design *= np.isfinite(target)[..., None]
+        target = np.nan_to_num(target - mean(target)[:, None])
+        transposed = design.transpose(0, 2, 1)
+        solved = np.linalg.solve(transposed @ design + _PENALTY * np.eye(design.shape[2]), transposed @ target[..., None])
+        return cls(solved[:, : -len(knots), 0].T.astype(np.float32), holiday_ids)
+
+    def of(self, weather: dict[str, Floats], calendar: Days, slots: int) -> NDArray[np.float32]:
+        """The response on (rows, days) of consecutive days, as (rows, days, slots)."""
+        if self.coefficients is None:
+            return np.zeros((*calendar["off"].shape, slots), dtype=np.float32)
+        daily = _daily_terms(calendar, self.holiday_ids)
+        hours = daily @ self.coefficients[: daily.shape[-1]]
+        for term, by_hour in zip(_hourly_terms(weather, calendar), self.coefficients[daily.shape[-1] :], strict=True):
+            hours += term * by_hour
+        return np.asarray(hours if slots == 24 else hours @ _hours_to_slots(slots))
+
+    def of_special_days(self, calendar: Days, slots: int) -> NDArray[np.float32]:
+        """The part of the response that is due to holidays and the days around them."""
+        if self.coefficients is None:
+            return self.of({}, calendar, slots)
+        terms = _special_terms(calendar, self.holiday_ids)
+        return np.asarray(terms @ self.coefficients[: terms.shape[-1]] @ _hours_to_slots(slots))
+
+
+def smoothed(days: NDArray[Any], hours: float) -> NDArray[Any]:
+    """An exponential mean along a (..., days, slots) timeline: buildings follow the weather with a delay."""
+    keep = np.exp(-24 / days.shape[-1] / hours)
+    flat = days.reshape(*days.shape[:-2], -1)
+    smooth, _ = lfilter([1 - keep], [1, -keep], flat, axis=-1, zi=keep * flat[..., :1])
+    return np.asarray(smooth.reshape(days.shape), dtype=days.dtype)
+
+
+def feast_bumps(calendar: Days) -> NDArray[np.float32]:
+    """Bell curves over the days around the moving feast, the new year and Easter, on a new last axis."""
+    return np.concatenate([_bump_table(name)[calendar[name] + 200] for name in _FEAST_BUMPS], axis=-1)
+
+
+@cache
+def _bump_table(name: str) -> NDArray[np.float32]:
+    centres, width = _FEAST_BUMPS[name]
+    apart = np.subtract.outer(np.arange(-200, 201), centres) / width
+    return np.where(np.abs(apart) < 4, np.exp(-0.5 * apart**2), 0).astype(np.float32)
+
+
+@cache
+def _hour_members(slots: int) -> NDArray[np.int64]:
+    """The slots of each hour, (24, slots an hour)."""
+    each = -(-slots // 24)
+    return np.asarray((np.arange(24 * each).reshape(24, each) * slots) // (24 * each))
+
+
+@cache
+def _hours_to_slots(slots: int) -> NDArray[np.float32]:
+    middles = (np.arange(slots) + 0.5) * 24 / slots
+    return np.stack([np.interp(middles, np.arange(24) + 0.5, unit) for unit in np.eye(24)]).astype(np.float32)
+
+
+def _season(calendar: Days) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
+    angle = (2 * np.pi / 365.25 * calendar["day_of_year"]).astype(np.float32)
+    return np.sin(angle), np.cos(angle)
+
+
+def _special_terms(calendar: Days, holiday_ids: tuple[int, ...]) -> NDArray[np.float32]:
+    """A term's size sets how freely the penalty lets it act. Each holiday has its own, as some close little."""
+    holiday, weekend = calendar["holiday"], calendar["weekend"]
+    terms = [
+        *(holiday, holiday & ~weekend, calendar["bridge"], calendar["makeup"]),
+        *(0.5 * np.log1p(calendar["break_days"]), 0.5 * calendar["holiday_tomorrow"]),
+    ]
+    own = (calendar["holiday_id"][..., None] == holiday_ids) * np.where(weekend, 0.3, 1.0)[..., None]
+    bridged = calendar["bridged_id"][..., None] == holiday_ids
+    parts = [np.stack(terms, axis=-1), OWN[0] * own, 0.7 * OWN[0] * bridged, 2 * feast_bumps(calendar)]
+    return np.concatenate(parts, axis=-1, dtype=np.float32)
+
+
+def _daily_terms(calendar: Days, holiday_ids: tuple[int, ...]) -> NDArray[np.float32]:
+    sine, cosine = _season(calendar)
+    off = calendar["off"]
+    terms = [
+        *(calendar["weekday"] == weekday for weekday in range(7)),
+        *(sine, cosine, sine * cosine, 0.5 * (cosine**2 - sine**2), 0.5 * sine * off, 0.5 * cosine * off),
+    ]
+    return np.concatenate([_special_terms(calendar, holiday_ids), np.stack(terms, axis=-1, dtype=np.float32)], axis=-1)
+
+
+def _hourly_terms(weather: dict[str, Floats], calendar: Days) -> Iterator[NDArray[np.float32]]:
+    def hourly(name: str) -> NDArray[np.float32]:
+        values = weather[name].astype(np.float32)
+        return values if values.shape[-1] == 24 else values[..., _hour_members(values.shape[-1])].mean(axis=-1)
+
+    if "irradiance" in weather:
+        yield hourly("irradiance") / 200
+    if "temperature" not in weather:
+        return
+    now = hourly("temperature")
+    quick = smoothed(now, 3)
+    for celsius in (now, quick, smoothed(now, 24), np.broadcast_to(now.max(axis=-1, keepdims=True), now.shape)):
+        yield from (0.15 * np.maximum(knot - celsius, 0) for knot in _HEATING_BELOW_C)
+        yield from (0.15 * np.maximum(celsius - knot, 0) for knot in _COOLING_ABOVE_C)
+    by_day = [0.5 * calendar["off"].astype(np.float32), *(0.3 * wave for wave in _season(calendar))]
+    for degrees in (0.15 * np.maximum(quick - 20, 0), 0.15 * np.maximum(14 - quick, 0)):
+        yield from (degrees * factor[..., None] for factor in by_day)
+        if "humidity" in weather:
+            yield degrees * (hourly("humidity") - 70) / 30

@@ -1,0 +1,98 @@
+"""The two fits behind a forecast: a full one at the anchor, and an update with the days since.
+
+The anchor is the first of a month, eight to twelve weeks back. The anchor's models have not seen those weeks, so
+their errors over them are the out-of-sample history that the blend and the quantiles learn from.
+"""
+
+from dataclasses import dataclass
+from datetime import time, timedelta
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from pipeline.core.grid import Floats, Ints
+from pipeline.shortterm.history import History
+from pipeline.shortterm.load_scale import LoadScale
+from pipeline.shortterm.model_key import data_digest
+from pipeline.shortterm.response import Response
+from pipeline.shortterm.site_weather import SiteWeather, site_weather
+from pipeline.shortterm.weather_tables import station_weather
+from pipeline.shortterm.windows import PAST_DAYS, Windows
+
+_HELD_OUT_DAYS = 56
+_HELD_OUT_SHARE = 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """What there is to learn from before the row `before`."""
+
+    history: History
+    weather: SiteWeather
+    scale: LoadScale
+    before: int
+
+    @cached_property
+    def rows(self) -> Ints:
+        """The days to learn from: sound days that follow a sound day, and have weather."""
+        sound = self.history.is_sound
+        rows = np.arange(len(sound))[self.history.training_rows(self.before)]
+        return rows[sound[rows] & sound[rows - 1] & self.weather.known[rows] & (rows >= self.history.first + 7)]
+
+    @cached_property
+    def _tables(self) -> tuple[Floats, dict[str, Floats], dict[str, NDArray[Any]]]:
+        """The rows that training touches. Later ones are out of reach."""
+        span = slice(self.history.training_rows(self.before).start - PAST_DAYS, self.before)
+        weather, calendar = ({name: part[name][span] for name in part} for part in (self.weather.past, self.history.calendar))
+        return self.history.load[span], weather, calendar
+
+    @cached_property
+    def response(self) -> Response:
+        _, weather, calendar = self._tables
+        load = np.full_like(self._tables[0], np.nan)
+        load[self.rows - self.before] = self.scale.forward(self.target_mw)
+        return Response.fit(load, weather, calendar)
+
+    def lens(self, load_mw: Floats, weather: dict[str, Floats], calendar: dict[str, NDArray[Any]]) -> Windows:
+        return Windows(load_mw, weather, calendar, self.scale, self.response)
+
+    def windows_of(self, rows: Ints) -> Windows:
+        """The windows of past days, with the weather that they had."""
+        days = rows[:, None] + np.arange(-PAST_DAYS, 1)
+        weather, calendar = ({name: part[name][days] for name in part} for part in (self.weather.past, self.history.calendar))
+        return self.lens(self.history.load[days[:, :-1]], weather, calendar)
+
+    @cached_property
+    def windows(self) -> Windows:
+        return self.windows_of(self.rows)
+
+    @property
+    def target_mw(self) -> Floats:
+        return self.history.sound[self.rows]
+
+    @cached_property
+    def digest(self) -> str:
+        load, weather, calendar = self._tables
+        names = np.array([*weather, *calendar])
+        return data_digest(load, self.target_mw, self.rows, names, *weather.values(), *calendar.values())
+
+
+def stages(history: History, weather_rows: pd.DataFrame, refit: int, run_at: time, leads: int) -> tuple[Stage, Stage]:
+    """The anchor's stage and the refit's. The anchor's data alone sets the scale and the stations' weights."""
+    anchor = _anchor(history, refit)
+    training = history.training_rows(anchor)
+    stations = station_weather(weather_rows, history.grid, run_at, leads)
+    weather = site_weather(stations, history.sound, history.calendar["off"], training)
+    scale = LoadScale.of(history.load[training])
+    return Stage(history, weather, scale, anchor), Stage(history, weather, scale, refit)
+
+
+def _anchor(history: History, refit: int) -> int:
+    """With a short history, the first 70% of the sound days come before the anchor."""
+    monthly = history.grid.row((history.grid.date_of(refit) - timedelta(_HELD_OUT_DAYS)).replace(day=1))
+    sound = np.flatnonzero(history.is_sound[:refit])
+    latest = int(sound[max(len(sound) - 21, 0)])  # after a long outage, three sound weeks are still held out
+    return max(min(monthly, latest), int(sound[int((1 - _HELD_OUT_SHARE) * len(sound))]) if len(sound) < 300 else 0)
