@@ -20,7 +20,7 @@ def print_days(site: Site, issue_date: date) -> None:
         {"day": issue_date, "rows": _ROWS + 1},
     )
     days["peak_at"] = pd.to_datetime(days["peak_at"]).dt.strftime("%H:%M")
-    print_table(days.head(_ROWS), _titled(site, f"Forecast issued {issue_date}"))
+    print_table(days.head(_ROWS), titled(site, f"Forecast issued {issue_date}"))
     if len(days) > _ROWS:
         console.print("The rest is in the view forecast_peak.")
 
@@ -36,7 +36,7 @@ def print_shapes(site: Site, issue_date: date, day: date) -> None:
         for name, load in rows.groupby("series_id")["forecast_mw"]
     ]
     columns = ["series", "lowest_mw", "highest_mw", "midnight to midnight"]
-    print_table(pd.DataFrame(shapes, columns=columns), _titled(site, f"Tomorrow, {day:%A} {day}"))
+    print_table(pd.DataFrame(shapes, columns=columns), titled(site, f"Tomorrow, {day:%A} {day}"))
 
 
 def print_accuracy(site: Site, since: date) -> None:
@@ -49,7 +49,7 @@ def print_accuracy(site: Site, since: date) -> None:
            WHERE a.model = 'blend' AND a.lead_day = 1 AND a.day >= :since GROUP BY a.series_id ORDER BY a.series_id""",
         {"since": since},
     )
-    print_table(scores, _titled(site, "Recent day-ahead error, beside repeating last week"))
+    print_table(scores, titled(site, "Recent day-ahead error, beside repeating last week"))
 
 
 def print_repairs(site: Site, issue_date: date) -> None:
@@ -60,8 +60,8 @@ def print_repairs(site: Site, issue_date: date) -> None:
            GROUP BY series_id, flag ORDER BY series_id, flag""",
         {"since": issue_date - timedelta(14), "series": list(site.lake.snapshot().series)},
     )
-    print_table(repairs, _titled(site, "Repaired in the last two weeks"))
+    print_table(repairs, titled(site, "Repaired in the last two weeks"))
 
 
-def _titled(site: Site, title: str) -> str:
+def titled(site: Site, title: str) -> str:
     return f"{title} (synthetic data)" if site.settings.synthetic else title

@@ -74,7 +74,7 @@ def stage_plan(site: Site, run: Run, shards: list[list[str]], checks: pd.DataFra
         staging.write_json(f"shard-{index}/series", series_ids)
     staging.write("checks", checks)
     planned = Plan(run, len(shards), is_partial)
-    staging.write_json("plan", asdict(planned) | {"run": asdict(run) | {"issue_date": issue_date.isoformat()}})
+    staging.write_json("plan", asdict(planned) | {"run": asdict(run) | {"issue_date": run.issue_date.isoformat()}})
     start_run(site.warehouse, run)
     return planned
 
