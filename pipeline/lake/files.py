@@ -37,6 +37,11 @@ class DataFile:
     footer_size: int
     footer_crc: int
 
+    @property
+    def layer(self) -> str:
+        """Files that were written together share a layer, and no series of one year is in two of them."""
+        return self.path.rpartition("/")[2].partition("-")[0]
+
 
 def holds_any(extremes: Sequence[str], sorted_names: Sequence[str]) -> bool:
     least, greatest = extremes
@@ -44,14 +49,18 @@ def holds_any(extremes: Sequence[str], sorted_names: Sequence[str]) -> bool:
     return place < len(sorted_names) and sorted_names[place] <= greatest
 
 
-def write_files(objects: Objects, layout: Layout, rows: pa.Table) -> Iterator[DataFile]:
+def write_files(objects: Objects, layout: Layout, rows: pa.Table, layer: str | None = None) -> Iterator[DataFile]:
     """Write rows that are sorted by key, as one file for each UTC year."""
     years = pc.year(rows[layout.time].cast(pa.timestamp("us"))).to_numpy()
     for year in np.unique(years):
-        yield _write(objects, layout, rows.filter(years == year), int(year))
+        yield _write(objects, layout, rows.filter(years == year), int(year), layer or new_layer())
 
 
-def _write(objects: Objects, layout: Layout, rows: pa.Table, year: int) -> DataFile:
+def new_layer() -> str:
+    return uuid.uuid4().hex[:16]
+
+
+def _write(objects: Objects, layout: Layout, rows: pa.Table, year: int, layer: str) -> DataFile:
     sink = pa.BufferOutputStream()
     pq.write_table(
         rows.replace_schema_metadata({"gridcast_format": str(FORMAT)}),
@@ -63,7 +72,7 @@ def _write(objects: Objects, layout: Layout, rows: pa.Table, year: int) -> DataF
         column_encoding={layout.time: "DELTA_BINARY_PACKED"},
     )
     data = sink.getvalue().to_pybytes()
-    path = f"lake/{layout.kind}/year={year}/{uuid.uuid4().hex}.parquet"
+    path = f"lake/{layout.kind}/year={year}/{layer}-{uuid.uuid4().hex[:16]}.parquet"
     objects.put(path, data)
     footer = data[-8 - int.from_bytes(data[-8:-4], "little") :]
     return DataFile(

@@ -98,9 +98,13 @@ def append(objects: Objects, base: State, change: State) -> State:
         raise Conflict(f"{objects.url}: another run has written to the lake at the same time. Run again.")
     state = base.after(change)
     if state.version % _CHECKPOINT_EVERY == 0:
-        with suppress(StoreError):  # The commit stands, and a checkpoint only saves time.
-            objects.put(numbered(CHECKPOINTS, state.version), _encoded(state))
+        checkpoint(objects, state)
     return state
+
+
+def checkpoint(objects: Objects, state: State) -> None:
+    with suppress(StoreError):  # The commits stand, and a checkpoint only saves time.
+        objects.put(numbered(CHECKPOINTS, state.version), _encoded(state))
 
 
 def read_entry(objects: Objects, name: str) -> State:

@@ -48,12 +48,17 @@ class Snapshot:
     def files(self) -> list[DataFile]:
         return [DataFile(**entry) for entry in self.state.files.values()]
 
-    def readings(self, series_ids: Iterable[str], before: pd.Timestamp | None = None) -> pd.DataFrame:
-        """The latest revision of each reading that ended by `before`.
+    def readings(
+        self, series_ids: Iterable[str], before: pd.Timestamp | None = None, after: pd.Timestamp | None = None
+    ) -> pd.DataFrame:
+        """The latest revision of each reading that ended by `before`, and started at or `after`.
 
         Ordered by series, revision and time: where readings of different lengths overlap, the later row is the newer.
         """
-        seconds = _ALL_TIME if before is None else (_ALL_TIME[0], int(before.timestamp()))
+        seconds = (
+            _ALL_TIME[0] if after is None else int(after.timestamp()),
+            _ALL_TIME[1] if before is None else int(before.timestamp()),
+        )
         rows = self.rows(READINGS, series_ids, seconds, [*READINGS.columns, "revision"])
         if before is not None:
             ends = integers(rows["interval_start"]) + integers(rows["interval_minutes"]) * 60 * MICROSECONDS

@@ -17,6 +17,10 @@ from pipeline.lake.objects import Objects
 FOLDER = "staging"
 
 
+def is_run_folder(name: str) -> bool:
+    return re.fullmatch(r"[\w-]*-[0-9a-f]{12}", name) is not None
+
+
 @dataclass(frozen=True)
 class Staging:
     objects: Objects

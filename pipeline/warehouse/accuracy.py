@@ -27,10 +27,12 @@ _FORECASTS = f"""
 
 
 def rescore(connection: Connection, span: tuple[date, date], series: list[str], timezone: str) -> None:
+    """Scores from before the oldest forecast that is still kept stay as they are."""
     first, last = span
     issues = select_frame(
         connection,
-        f"SELECT min(issue_date) AS first_day, max(last_day) AS last_day FROM publication p WHERE {_PUBLISHED}",
+        f"""SELECT min(issue_date) AS first_day, max(last_day) AS last_day FROM publication p WHERE {_PUBLISHED}
+            AND EXISTS (SELECT 1 FROM member_history m WHERE m.publication_id = p.publication_id)""",
         {"series": series, "issued": first - _LONGEST_HORIZON, "last": last},
     ).iloc[0]
     if pd.isna(issues["first_day"]):

@@ -48,15 +48,16 @@ class Warehouse:
         self.exists()
 
     @contextmanager
-    def writing(self) -> Iterator[Connection]:
+    def writing(self, revision: str | None = None) -> Iterator[Connection]:
         """One transaction on the current schema. Writers take turns, so they cannot deadlock; readers never wait."""
         with self._explained(), self._writer.begin() as connection:
             if self.is_sqlite:
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
             else:
+                connection.exec_driver_sql("SET LOCAL timezone = 'UTC'")
                 connection.exec_driver_sql(f"SET LOCAL lock_timeout = '{_WAIT_SECONDS}s'")
                 connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_WRITER_LOCK})")
-            schema.migrate(connection, self.place)
+            schema.migrate(connection, self.place, revision)
             yield connection
 
     @contextmanager
@@ -69,6 +70,8 @@ class Warehouse:
             connection.exec_driver_sql(
                 "BEGIN" if self.is_sqlite else "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY"
             )
+            if not self.is_sqlite:
+                connection.exec_driver_sql("SET LOCAL timezone = 'UTC'")
             if schema.revision(connection, self.place) is None:
                 raise empty
             yield connection

@@ -16,8 +16,6 @@ from pipeline.warehouse.database import Warehouse
 from pipeline.warehouse.runs import Run, end_run, enter_run, record_checks
 from pipeline.warehouse.statements import execute, insert_frame, now, select_frame
 
-_PUBLICATION_KEY = ("series_id", "issue_date")
-
 
 @dataclass(frozen=True, eq=False)
 class ShardFrames:
@@ -105,7 +103,9 @@ def _write_history(connection: Connection, run: Run, ids: pd.Series, shard: Shar
     def keyed(frame: pd.DataFrame, columns: tuple[str, ...]) -> pd.DataFrame:
         rows = frame.reindex(columns=columns)
         rows = rows[rows["series_id"].isin(ids.index)].reset_index(drop=True)
-        return rows.drop(columns=list(_PUBLICATION_KEY)).assign(publication_id=rows["series_id"].map(ids).astype(int))
+        return rows.drop(columns=["series_id", "issue_date"]).assign(
+            publication_id=rows["series_id"].map(ids).astype(int)
+        )
 
     if ids.empty:
         return

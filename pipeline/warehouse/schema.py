@@ -40,13 +40,13 @@ def revision(connection: Connection, place: str) -> str | None:
     return found
 
 
-def migrate(connection: Connection, place: str) -> None:
-    """Upgrade within the caller's transaction, which holds the writers' lock."""
-    if revision(connection, place) == revisions()[-1]:
+def migrate(connection: Connection, place: str, to: str | None = None) -> None:
+    """Upgrade, by default to the newest revision, within the caller's transaction, which holds the writers' lock."""
+    if revision(connection, place) == (to or revisions()[-1]):
         return
     from alembic import command
     from alembic.config import Config
 
     config = Config(attributes={"connection": connection})
     config.set_main_option("script_location", str(_MIGRATIONS).replace("%", "%%"))
-    command.upgrade(config, "head")
+    command.upgrade(config, to or "head")

@@ -125,6 +125,8 @@ def _is_number(column: pa.ChunkedArray) -> bool:
 def _copy(cursor: Any, target: str, rows: pa.Table) -> None:
     columns = []
     for column in rows.columns:
+        if pa.types.is_binary(column.type):
+            column = pa.chunked_array([[f"\\x{value.hex()}" for value in column.to_pylist()]])
         values = column if _is_number(column) else _distinct_texts(column).dictionary_decode()
         columns.append(pc.binary_join_element_wise(values, "Z", "") if getattr(column.type, "tz", None) else values)
     sink = io.BytesIO()
@@ -136,7 +138,7 @@ def _copy(cursor: Any, target: str, rows: pa.Table) -> None:
 def _insert(cursor: Any, target: str, rows: pa.Table) -> None:
     cells = np.empty(rows.shape, dtype=object)
     for place, column in enumerate(rows.columns):
-        if _is_number(column):
+        if _is_number(column) or pa.types.is_binary(column.type):
             cells[:, place] = column.to_numpy()
         else:
             texts = _distinct_texts(column)
