@@ -54,7 +54,8 @@ class Reading(Section):
     timezone: Zone | None = None
     stamp: Literal["start", "end"] | None = None
     first_period: int | None = Field(default=None, ge=0, le=1)
-    clock_changes: bool = True
+    clock_changes: bool | None = None
+    duplicates: Literal["first", "last"] | None = None
     interval_minutes: Annotated[int, AfterValidator(_divides_a_day)] | None = None
 
 
@@ -87,7 +88,7 @@ class Source(Reading):
     name: str | None = None
     path: str | None = Field(default=None, min_length=1)
     sql: SqlSettings | None = None
-    settle_seconds: float = Field(default=2, ge=0, le=86400)
+    settle_seconds: float = Field(default=0.25, ge=0, le=600)
 
     def _places(self) -> dict[str, object]:
         return {"path": self.path, "sql": self.sql}

@@ -1,0 +1,1 @@
+"""Readings and weather from files, SQL and a weather service."""

@@ -1,0 +1,98 @@
+"""What a reader is told, and its record of what it decided and why."""
+
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+from pipeline.core.errors import InputError
+from pipeline.core.settings.sources import Reading
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Precedents:
+    """What the files of one source have shown, by key of the settings. It settles what one short file cannot.
+
+    `missed` lists the keys that were asked for in vain.
+    """
+
+    shown: dict[str, list[Any]] = field(default_factory=dict)
+    missed: list[str] = field(default_factory=list)
+
+    def add(self, key: str, value: object) -> None:
+        if value not in self.shown.setdefault(key, []):
+            self.shown[key].append(value)
+
+    def settled(self, key: str) -> Any:
+        """What all files agree on, or None."""
+        if len(self.shown.get(key, [])) == 1:
+            return self.shown[key][0]
+        self.missed.append(key)
+        return None
+
+
+class Unsettled(InputError):
+    """The table can be read in more than one way."""
+
+
+class NoTable(InputError):
+    """A file or a sheet does not hold the table that is sought."""
+
+
+@dataclass(frozen=True)
+class Decision:
+    """`is_setting`: the key and the value can be written in the settings, and then hold for every later file."""
+
+    key: str
+    value: Any
+    why: str
+    is_setting: bool = True
+
+
+@dataclass(frozen=True)
+class Context:
+    options: Reading
+    site_zone: str
+    precedents: Precedents = field(default_factory=Precedents)
+    decisions: dict[str, Decision] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+    def decide(self, key: str, value: T, why: str) -> T:
+        self.decisions[key] = Decision(key, value, why)
+        return value
+
+    def given(self, key: str, value: T) -> T:
+        return self.decide(key, value, "as set")
+
+    def prove(self, key: str, value: T, why: str) -> T:
+        """Decide on the file's own evidence, which then also speaks for the other files of the source."""
+        self.precedents.add(key, value)
+        return self.decide(key, value, why)
+
+    def precedent(self, key: str) -> Any:
+        """What all other files of the source have shown, or None."""
+        value = self.precedents.settled(key)
+        return None if value is None else self.decide(key, value, "as in the other files of this source")
+
+    def observe(self, key: str, value: object, why: str) -> None:
+        self.decisions[key] = Decision(key, value, why, is_setting=False)
+
+    def warn(self, message: str) -> None:
+        if message not in self.warnings:
+            self.warnings.append(message)
+
+
+def way_out(key: str, *choices: str) -> str:
+    """The sentence that names a setting and its flag."""
+    flag = "--source-timezone" if key == "timezone" else f"--{key.replace('_', '-')}"
+    return f"Set {key}: {' or '.join(choices)} for this source (flag: {flag})."
+
+
+def quoted(text: object, most: int = 60) -> str:
+    shown = " ".join(str(text).split())
+    return f"'{shown[:most]}…'" if len(shown) > most else f"'{shown}'"
+
+
+def listed(names: list[str] | tuple[str, ...], most: int = 12) -> str:
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(map(quoted, names[:most])) + more

@@ -1,0 +1,116 @@
+"""Finds a source's files, and takes the bytes of those that are complete. No file is ever moved or changed."""
+
+import glob
+import os
+import re
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pipeline.core.errors import InputError
+from pipeline.sources import limits
+
+# What editors, browsers and upload tools name a file until they are done with it.
+_UNFINISHED = re.compile(r"^\.|^~\$|\.(tmp|temp|part|partial|filepart|crdownload|download|swp)$|~$", re.I)
+
+
+class StillWritten(InputError):
+    """The file changes while it is looked at."""
+
+
+@dataclass(frozen=True)
+class File:
+    """`origin` is the name that users see. `fingerprint` changes whenever the content may have."""
+
+    location: str
+    origin: str
+    size: int
+    modified: float
+    fingerprint: str
+
+
+def find_files(pattern: str, folder: Path) -> list[File]:
+    """The files that a path, a folder or a pattern stands for, oldest first, so that a later file corrects."""
+    files = _remote(pattern) if "://" in pattern else _local(pattern, folder)
+    return sorted(files, key=lambda file: (file.modified, file.origin))
+
+
+def _local(pattern: str, folder: Path) -> list[File]:
+    exact = folder / Path(pattern).expanduser()
+    try:
+        if exact.is_file():
+            return [local_file(exact, folder)]
+        if exact.is_dir():
+            paths = list(exact.iterdir())
+        else:
+            found = glob.iglob(str(Path(pattern).expanduser()), root_dir=folder, recursive=True)  # noqa: PTH207
+            paths = [folder / name for name in found]
+    except OSError as error:
+        raise InputError(f"{pattern}: {error.strerror}. Check path for this source.") from error
+    files = []
+    for path in paths:
+        try:
+            if not _UNFINISHED.search(path.name) and path.is_file():
+                files.append(local_file(path, folder))
+        except FileNotFoundError:
+            continue
+    return files
+
+
+def local_file(path: Path, folder: Path) -> File:
+    status = path.stat()
+    origin = os.path.normpath(path.relative_to(folder) if path.is_relative_to(folder) else path)
+    printable = origin.encode(errors="backslashreplace").decode()
+    fingerprint = f"{status.st_size}:{status.st_mtime_ns}:{status.st_ctime_ns}"
+    return File(str(path), printable, status.st_size, status.st_mtime, fingerprint)
+
+
+def _filesystem(url: str) -> tuple[Any, str]:
+    import fsspec
+
+    return fsspec.core.url_to_fs(url, use_listings_cache=False)  # type: ignore[no-any-return]
+
+
+def _remote(pattern: str) -> list[File]:
+    root = re.match(r"\w+://(?:[^/]*@)?", pattern)
+    prefix, scheme = root[0] if root else "", pattern.partition("://")[0]
+    try:
+        filesystem, path = _filesystem(pattern)
+        found = filesystem.glob(f"{path}/*" if filesystem.isdir(path) else path, detail=True)
+    except Exception as error:  # Each store's client has errors of its own, and their text may hold a secret.
+        raise InputError(
+            f"{scheme}://{pattern.removeprefix(prefix).partition('?')[0]}: cannot be listed ({type(error).__name__}). "
+            "Check path and the store's credentials."
+        ) from None
+    files = []
+    for name, about in found.items():
+        if about["type"] == "file" and not _UNFINISHED.search(name.rpartition("/")[2]):
+            changed = about.get("LastModified") or about.get("mtime") or about.get("created") or 0
+            modified = changed.timestamp() if hasattr(changed, "timestamp") else float(changed)
+            fingerprint = f"{about['size']}:{modified}:{about.get('ETag', '')}"
+            files.append(File(f"{pattern}\n{name}", f"{scheme}://{name}", about["size"], modified, fingerprint))
+    return files
+
+
+def bytes_of(file: File, settle_seconds: float = 0) -> bytes:
+    """The file's content, once it has not changed for `settle_seconds`."""
+    limits.check_limit(file.origin, file.size, limits.FILE_BYTES, "bytes")
+    if "://" in file.origin:
+        pattern, _, name = file.location.rpartition("\n")
+        try:
+            return bytes(_filesystem(pattern)[0].cat_file(name))
+        except Exception as error:
+            raise InputError(f"{file.origin}: cannot be fetched ({type(error).__name__}). It is tried again.") from None
+    age = time.time() - file.modified
+    if abs(age) < settle_seconds:
+        time.sleep(settle_seconds - max(age, 0))
+    path = Path(file.location)
+    try:
+        data = path.read_bytes()
+        has_changed = local_file(path, path.parent).fingerprint != file.fingerprint
+    except OSError as error:
+        raise InputError(f"{file.origin}: {error.strerror}. Check that the file can be read.") from error
+    if has_changed:
+        raise StillWritten(f"{file.origin}: still being written. It is read by the next run.")
+    return data

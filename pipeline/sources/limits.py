@@ -1,0 +1,16 @@
+"""The largest input that is read. Each limit is far above what a utility exports."""
+
+from pipeline.core.errors import InputError
+
+FILE_BYTES = 2_000_000_000
+LINE_BYTES = 1_000_000
+COLUMNS = 20_000
+CELLS = 500_000_000
+SHEET_CELLS = 50_000_000
+ARCHIVE_MEMBERS = 10_000
+ARCHIVE_DEPTH = 3
+
+
+def check_limit(origin: str, amount: int, limit: int, what: str) -> None:
+    if amount > limit:
+        raise InputError(f"{origin}: more than the limit of {limit:,} {what}. Split it into smaller files.")

@@ -1,0 +1,205 @@
+"""Reads a table of meter data as readings: UTC interval starts and average MW."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from pipeline.core.errors import InputError
+from pipeline.core.grid import Floats, Ints, utc_times
+from pipeline.core.settings.sources import MeterReading
+from pipeline.sources import registers
+from pipeline.sources.context import Context, NoTable, Unsettled, listed, quoted, way_out
+from pipeline.sources.instants import Instants, declared_minutes, instants_of, without_duplicates
+from pipeline.sources.meter_columns import choose_values, series_of, units_of
+from pipeline.sources.numbers import read_numbers
+from pipeline.sources.rows import Rows, timed_rows
+from pipeline.sources.tables.table import Table
+from pipeline.sources.times.spacing import LONGEST_MINUTES, interval_lengths, is_interval, lengths_before
+
+_MOST_STRAYS = 0.1
+_SEVERAL_SERIES = (
+    "If a column names the series, set series_column (flag: --series-column), or keep some rows with where."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Content:
+    """A READINGS or WEATHER frame, and for registers the readings at its edges."""
+
+    frame: pd.DataFrame
+    edges: list[registers.Edge] = field(default_factory=list)
+
+
+def readings_frame(names: list[str], series: Ints, starts: Ints, lengths: Ints, load_mw: Floats) -> pd.DataFrame:
+    ids = pd.Series(pa.array(names, pa.large_string()).take(series), dtype="str")
+    columns = {"series_id": ids, "interval_start": utc_times(starts), "interval_minutes": lengths, "load_mw": load_mw}
+    return pd.DataFrame(columns, copy=False)
+
+
+def read_meters(table: Table, options: MeterReading, context: Context) -> Content:
+    named = [*(options.value or ()), *(options.series_column or ())]
+    rows = timed_rows(table, named, lambda own, times: choose_values(own, times, options, context), context)
+    values = [read_numbers(rows.table, column, context) for column in rows.values]
+    any_value = values[0]
+    for more in values[1:]:
+        any_value = np.where(np.isnan(any_value), more, any_value)
+    if np.isnan(any_value).all():
+        raise NoTable(
+            f"{table.origin}: {listed(rows.table.labels(rows.values))} has no values. It is read once it has."
+        )
+    groups, group_names = series_of(rows, options, context)
+    if (
+        group_names
+        and "" in group_names
+        and (is_nameless := (groups == group_names.index("")) & ~np.isnan(any_value)).any()
+    ):
+        raise InputError(f"{rows.table.place(int(is_nameless.argmax()))}: the series has no name. Mend the line.")
+    instants = instants_of(rows, groups, any_value, context)
+    declared = declared_minutes(rows)
+
+    names: list[str] = []
+    parts, edges = [], []
+    for column, own, name in zip(rows.values, values, _column_names(rows, options, group_names, context), strict=True):
+        own_names = (
+            [name] if group_names is None else [f"{one}/{name}" if len(values) > 1 else one for one in group_names]
+        )
+        order = instants.order[~np.isnan(own[instants.order])]
+        if len(order):
+            order = without_duplicates(rows, order, groups, instants.utc, own, _SEVERAL_SERIES, context)
+            order, minutes, lengths = _intervals(rows, instants, order, groups, declared, context)
+            series, starts, lengths, load_mw, own_edges = _as_power(
+                rows, column, order, groups[order], own_names, minutes, lengths, own[order], instants, options, context
+            )
+            parts.append((series + len(names), starts, lengths, load_mw))
+            names, edges = names + own_names, edges + own_edges
+    if not parts:
+        raise NoTable(f"{table.origin}: no row has both a valid time and a value.")
+    return Content(readings_frame(names, *(np.concatenate(arrays) for arrays in zip(*parts, strict=True))), edges)
+
+
+def _column_names(rows: Rows, options: MeterReading, group_names: list[str] | None, context: Context) -> list[str]:
+    if options.series:
+        if len(options.series) != len(rows.values):
+            raise Unsettled(
+                f"{rows.table.origin}: series has {len(options.series)} names for the columns "
+                f"{listed(rows.table.labels(rows.values))}. Give one for each, or {way_out('value', 'COLUMN').lower()}"
+            )
+        stem = rows.table.origin.rpartition("/")[2].rpartition(", ")[2].partition(".")[0]
+        return [name.replace("{file}", stem) for name in context.given("series", list(options.series))]
+    names = rows.table.labels(rows.values)
+    if len(names) == 1 and (names[0].lower() == "value" or not rows.table.names[rows.values[0]]):
+        names = ["load"]
+    if group_names is None and len(names) == 1:
+        context.decide("series", names, "named after its column")
+    return names
+
+
+def _intervals(
+    rows: Rows, instants: Instants, order: Ints, groups: Ints, declared: Ints | None, context: Context
+) -> tuple[Ints, Ints, Ints]:
+    """The rows that lie on a grid, with their stamps and lengths in minutes."""
+    table, seconds = rows.table, instants.utc[order].astype(np.int64)
+    minutes = (seconds + 30) // 60
+    if declared is not None:
+        lengths = declared[order]
+        if not (is_valid := is_interval(lengths)).all():
+            row = order[is_valid.argmin()]
+            raise InputError(
+                f"{table.cite(row, rows.time_column)} starts an interval of {declared[row] or 1440} minutes. Readings "
+                f"must be at most {LONGEST_MINUTES} minutes long and divide a day. Mend the line, or export finer data."
+            )
+        return order, minutes, lengths
+
+    series, is_kept = groups[order], np.ones(len(order), dtype=bool)
+    error = np.abs(seconds - minutes * 60)
+    if error.any():
+        # Of two stamps in one minute, the one that is nearer to it stays.
+        shares = np.flatnonzero((minutes[1:] == minutes[:-1]) & (series[1:] == series[:-1]))
+        is_kept[np.where(error[shares] <= error[shares + 1], shares + 1, shares)] = False
+        for_each = np.flatnonzero(is_kept)
+        is_kept[for_each[1:][(np.diff(minutes[for_each]) == 0) & (np.diff(series[for_each]) == 0)]] = False
+    lengths = np.zeros(len(order), dtype=np.int64)
+    lengths[is_kept] = _spacing(rows, series[is_kept], minutes[is_kept], instants.are_ends, context)
+    strays = np.flatnonzero(lengths == 0)
+    if not len(strays):
+        return order, minutes, lengths
+    where = f"{table.cite(order[strays[0]], rows.time_column)} is off the grid of the other stamps"
+    if len(strays) > max(1, _MOST_STRAYS * len(order)):
+        raise InputError(f"{where}, as are {len(strays) - 1} more. Export the readings at a regular 5 to 60 minutes.")
+    context.warn(f"{where}. Rows left out for this reason: {len(strays)}.")
+    return order[lengths > 0], minutes[lengths > 0], lengths[lengths > 0]
+
+
+def _spacing(rows: Rows, series: Ints, minutes: Ints, are_ends: bool, context: Context) -> Ints:
+    given = context.options.interval_minutes
+    measure = lengths_before if are_ends else interval_lengths
+    lengths = measure(series, minutes, given)
+    if not given and (lengths < 0).all() and (usual := context.precedents.settled("spacing")):
+        lengths = measure(series, minutes, usual)
+    if given:
+        context.given("interval_minutes", given)
+        lengths = np.minimum(lengths, given)
+    counts = np.bincount(np.maximum(lengths, 0))
+    found = [int(length) for length in np.flatnonzero(counts) if length]
+    gaps = np.diff(minutes)[series[1:] == series[:-1]]
+    is_sparse = not given and len(gaps) > 2 and gaps.min() > LONGEST_MINUTES
+    if is_sparse or not found or max(found) > LONGEST_MINUTES:
+        apart = f"the stamps are {int(np.median(gaps))} minutes apart" if len(gaps) else "one row shows no interval"
+        raise Unsettled(
+            f"{rows.table.origin}: {apart}, and readings must be regular and at most {LONGEST_MINUTES} minutes long. "
+            f"If the time of day is in another column, name both in time (flag: --time). If rows are missing: "
+            + way_out("interval_minutes", "15", "another")
+        )
+    if not given:
+        for length in found:
+            context.precedents.add("spacing", length)
+        context.observe("interval_minutes", " and ".join(map(str, found)), "the spacing of the stamps")
+    return np.where(lengths < 0, counts[1:].argmax() + 1, lengths)
+
+
+def _as_power(
+    rows: Rows,
+    column: int,
+    order: Ints,
+    series: Ints,
+    names: list[str],
+    minutes: Ints,
+    lengths: Ints,
+    values: Floats,
+    instants: Instants,
+    options: MeterReading,
+    context: Context,
+) -> tuple[Ints, Ints, Ints, Floats, list[registers.Edge]]:
+    table = rows.table
+    units, by_row = units_of(rows, column, options, context)
+    which = 0 if by_row is None else by_row[order]
+    factor, is_energy = (
+        np.array([unit.factor for unit in units])[which],
+        np.array([unit.is_sum for unit in units])[which],
+    )
+    is_cumulative = options.cumulative
+    if is_cumulative is not None:
+        context.given("cumulative", is_cumulative)
+    elif is_energy.all():
+        is_cumulative = registers.is_register(series, minutes, values, table.origin, table.header(column), context)
+    if not is_cumulative:
+        load_mw = values * factor * np.where(is_energy, 60 / lengths, 1)
+        return series, minutes - lengths if instants.are_ends else minutes, lengths, load_mw, []
+
+    if not is_energy.all():
+        raise InputError(f"{table.origin}: a register counts energy, not {units[0].name}. {way_out('unit', 'kWh')}")
+    if rows.stamps.length is not None and not instants.are_ends:
+        minutes = minutes + lengths  # A register that is listed with an interval is read at its end.
+    elif instants.are_ends:
+        lengths = np.where(np.append(series[1:] == series[:-1], False), np.roll(lengths, -1), lengths)
+    energy, falls = registers.energies(series, minutes, lengths, values)
+    if falls.any():
+        context.warn(
+            f"{table.cite(order[falls.argmax() + 1], column)} is below the reading before it in "
+            f"{quoted(names[series[falls.argmax()]])}. Intervals left as gaps after such a reset: {falls.sum()}."
+        )
+    is_known, load_mw = ~np.isnan(energy), energy * factor * 60 / lengths
+    edges = registers.edges_of(names, series, minutes, lengths, values * factor)
+    return series[is_known], minutes[is_known], lengths[is_known], load_mw[is_known], edges

@@ -1,0 +1,90 @@
+"""Cumulative register readings: how to know them, and the energy between two of them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pipeline.core.grid import Floats, Ints, Mask
+from pipeline.sources import words
+from pipeline.sources.context import Context, Unsettled, quoted
+
+_WAY_OUT = "Set cumulative: true or false for this source (flags: --cumulative, --no-cumulative)."
+
+
+@dataclass(frozen=True)
+class Edge:
+    """A file's first or last register reading of a series. The interval beside it needs the neighbouring file."""
+
+    series_id: str
+    minute: int
+    register_mwh: float
+    interval_minutes: int
+    is_last: bool
+
+
+def is_register(series: Ints, minutes: Ints, values: Floats, origin: str, header: str, context: Context) -> bool:
+    """Whether energies, sorted by series and time, are running totals. Load falls about as often as it rises."""
+    same = series[1:] == series[:-1]
+    steps = np.diff(values)[same]
+    rises, falls = steps[steps > 0], steps[steps < 0]
+    is_named = words.REGISTER.within(header)
+    if len(falls) > len(rises) / 8 and len(steps) > 8:
+        return context.prove("cumulative", False, "the values rise and fall")
+    if is_named and len(rises):
+        return context.prove("cumulative", True, "the header says so, and the values only rise")
+    is_even = len(rises) > 1 and np.allclose(rises, rises[0])
+    if len(rises) >= 20 and np.diff(minutes)[same].sum() >= 1380 and not is_even:
+        return context.prove("cumulative", True, "the values only rise, apart from resets")
+    if (precedent := context.precedent("cumulative")) is not None:
+        return bool(precedent)
+    if len(rises) >= 3 and not len(falls) and np.median(values) > 200 * rises.max():
+        raise Unsettled(f"{origin}: {quoted(header)} only rises, so it may be a register's running total. {_WAY_OUT}")
+    if len(rises) >= 20:
+        context.warn(f"{origin}: {quoted(header)} only rises, but was read as energy for each interval. {_WAY_OUT}")
+    return context.decide("cumulative", False, "nothing shows a running total")
+
+
+def energies(series: Ints, minutes: Ints, lengths: Ints, registers: Floats) -> tuple[Floats, Mask]:
+    """The energy in the interval that starts at each reading, and where the register fell.
+
+    It is NaN where that cannot be known: before a gap, across a reset, and on the way back from a false low.
+    """
+    steps = np.diff(registers, append=np.nan)
+    follows = np.append(series[1:] == series[:-1], False)
+    falls = follows & (steps < 0)
+    is_known = follows & (np.diff(minutes, append=0) == lengths) & ~falls
+    for fall in np.flatnonzero(falls):
+        later = slice(fall + 1, fall + 200)
+        moves = np.flatnonzero((steps[later] != 0) & (series[later] == series[fall]))[:1] + fall + 1
+        if len(moves) and follows[moves[0]] and registers[moves[0] + 1] >= registers[fall]:
+            is_known[fall : moves[0] + 1] = False
+    return np.where(is_known, steps, np.nan), falls
+
+
+def edges_of(names: list[str], series: Ints, minutes: Ints, lengths: Ints, registers_mwh: Floats) -> list[Edge]:
+    firsts = np.flatnonzero(np.diff(series, prepend=-1))
+    lasts = np.append(firsts[1:], len(series)) - 1
+    return [
+        Edge(names[series[at]], int(minutes[at]), float(registers_mwh[at]), int(lengths[at]), is_last)
+        for is_last, ends in ((False, firsts), (True, lasts))
+        for at in ends
+    ]
+
+
+def bridge(edges: list[Edge]) -> tuple[list[tuple[str, int, int, float]], list[Edge]]:
+    """The readings (series, minute, length, MW) between files that adjoin, and the edges still without a neighbour."""
+    loose = {(edge.series_id, edge.minute, edge.is_last): edge for edge in edges}
+    readings = []
+    for last in [edge for edge in loose.values() if edge.is_last]:
+        for minute in (last.minute, last.minute + last.interval_minutes):
+            first = loose.get((last.series_id, minute, False))
+            if first is None or (minute == last.minute and first.register_mwh == last.register_mwh):
+                continue
+            energy = first.register_mwh - last.register_mwh
+            if minute > last.minute and energy >= 0:
+                readings.append(
+                    (last.series_id, last.minute, last.interval_minutes, energy * 60 / last.interval_minutes)
+                )
+            del loose[last.series_id, minute, False], loose[last.series_id, last.minute, True]
+            break
+    return readings, list(loose.values())

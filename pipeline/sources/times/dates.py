@@ -1,0 +1,143 @@
+"""Reads dates, and settles whether the day or the month comes first."""
+
+import datetime as dt
+import re
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+
+from pipeline.core.grid import Floats, day_number
+from pipeline.sources.context import Context, Unsettled, way_out
+from pipeline.sources.words import without_accents
+
+DAY_SECONDS = 86_400
+FIRST_YEAR, LAST_YEAR = 1940, 2099
+
+# Written so that Python and Arrow read it alike.
+_LETTER = r"[^\x00-\x40\x5b-\x60\x7b-\x7f]"
+_NTH = r"(?:st|nd|rd|th|er|\.)?"
+DATED = (
+    rf"(?s)^'?(?:{_LETTER}+\.?,? +)??(?P<date>"
+    r"\d{1,4}[-/.年년] ?\d{1,2}[-/.月월] ?\d{1,4}[.日일]?"
+    rf"|\d{{1,2}}{_NTH}[-/ ]*(?:de )?{_LETTER}{{3,10}}\.?[-/, ]*(?:de )?\d{{2,4}}"
+    rf"|{_LETTER}{{3,10}}\.?[-/ ]+\d{{1,2}}{_NTH}[-/, ]+\d{{2,4}}"
+    rf"|\d{{4}}[-/ ]{_LETTER}{{3,10}}[-/ ]\d{{1,2}}"
+    r"|(?:19|20)\d\d[01]\d[0-3]\d"
+    r")(?P<rest>.*)$"
+)
+_DATED = re.compile(DATED)
+_AFTER_A_DATE = re.compile(r"(?:,? ?[^,;|\t]*)(?:,\d{3}[^,;|\t]*)?")
+_MONTHS = (
+    "jan ene gen",
+    "feb fev",
+    "mar mrz maa mrt maer",
+    "apr avr abr",
+    "may mai mei mag maj",
+    "jun juin giu",
+    "jul juil lug",
+    "aug aou ago",
+    "sep set",
+    "oct okt ott out",
+    "nov",
+    "dec dez dic des",
+)
+_ORDERS = ("dmy", "mdy", "ymd")
+
+
+def split_date(text: str) -> tuple[str, str] | None:
+    """The date that a cell starts with, and what follows it."""
+    match = _DATED.match(text)
+    return (match["date"], match["rest"]) if match else None
+
+
+def is_date(text: str) -> bool:
+    """Whether a cell is a date, with or without a time, and no more than that."""
+    parts = split_date(text) if len(text) < 90 else None
+    if not parts or not _AFTER_A_DATE.fullmatch(parts[1]) or re.match(r",\d+(?:$|\.)|\.\d", parts[1]):
+        return False
+    return any(readings_of(parts[0]).values()) or (parts[0][0].isdigit() and not re.search(r"^\d+$|[a-z]", parts[0]))
+
+
+def is_time_number(text: str) -> bool:
+    """Whether a number could be an Excel serial or an epoch."""
+    return bool(re.fullmatch(r"[2-6]\d{4}([.,]\d+(e0)?)?|(\d{9,10}|\d{13}|\d{16}|\d{19})([.,]\d+)?", text))
+
+
+@lru_cache(maxsize=1 << 16)
+def readings_of(text: str) -> dict[str, dt.date | None]:
+    """The date that the text means in each order of day, month and year."""
+    fields = re.findall(r"\d+|[^\W\d]{3,}", without_accents(text).lower())
+    if len(fields) == 1:
+        fields = [text[:4], text[4:6], text[6:]]
+    if len(fields) != 3:
+        return dict.fromkeys(_ORDERS)
+    first, second, third = fields
+    if len(first) == 4 and first.isdigit():
+        return dict.fromkeys(_ORDERS, _date(first, second, third))
+    day_first, month_first = _date(third, second, first), _date(third, first, second)
+    if not first.isdigit():
+        return dict.fromkeys(_ORDERS, month_first)
+    year_first = _date(first, second, third)
+    if not second.isdigit():
+        return {"dmy": day_first, "mdy": day_first, "ymd": year_first if len(third) < 4 else day_first}
+    return {"dmy": day_first, "mdy": month_first, "ymd": year_first}
+
+
+def month_number(name: str) -> int:
+    """The month that a name or a number stands for, or 0."""
+    if name.isdecimal():
+        return int(name)
+    plain = without_accents(name).lower()
+    return next((number for number, starts in enumerate(_MONTHS, 1) if plain.startswith(tuple(starts.split()))), 0)
+
+
+def _date(year: str, month: str, day: str) -> dt.date | None:
+    if not (year.isdecimal() and day.isdecimal()) or len(year) not in (2, 4) or len(day) > 2:
+        return None
+    number = int(year) if len(year) == 4 else int(year) + (1900 if int(year) >= 70 else 2000)
+    try:
+        return dt.date(number, month_number(month), int(day)) if FIRST_YEAR <= number <= LAST_YEAR else None
+    except ValueError:
+        return None
+
+
+def read_dates(texts: list[str], cite: Callable[[int], str], context: Context) -> Floats:
+    """Different date texts as days since 1970, NaN for one that is no date. `cite` names the place of a text."""
+    readings = [readings_of(text) for text in texts]
+    days = {
+        order: np.array([day_number(day) if (day := one[order]) else np.nan for one in readings], dtype=np.float64)
+        for order in _ORDERS
+    }
+    if all(np.array_equal(days["ymd"], other, equal_nan=True) for other in days.values()):
+        return days["ymd"]
+    if context.options.date_order:
+        return days[context.given("date_order", context.options.date_order)]
+    return days[_order(texts, days, cite, context)]
+
+
+def _order(texts: list[str], days: dict[str, Floats], cite: Callable[[int], str], context: Context) -> str:
+    valid = {order: int(np.isfinite(read).sum()) for order, read in days.items()}
+    orders = [order for order in _ORDERS if valid[order] == max(valid.values())]
+    if len(orders) == 1:
+        return context.prove("date_order", orders[0], "the dates are valid in no other order")
+
+    steps = {order: np.diff(np.unique(days[order][np.isfinite(days[order])])) for order in orders}
+    unbroken = [order for order in orders if len(steps[order]) and (steps[order] == 1).mean() >= 0.5]
+    if len(unbroken) == 1:
+        return context.prove("date_order", unbroken[0], "only in this order do the days follow one another")
+    orders = unbroken or orders
+    if len(orders) > 1 and not any(re.fullmatch(r"\d+-\d+-\d+", text) for text in texts):
+        orders = [order for order in orders if order != "ymd"]
+    differ = np.flatnonzero(np.ptp([days[order] for order in orders], axis=0) > 0)
+    if not len(differ):
+        return orders[0]
+    if (precedent := context.precedent("date_order")) in orders:
+        return str(precedent)
+    if "dmy" in orders and all(re.fullmatch(r"\d+\. ?\d+\. ?\d+\.?", texts[at]) for at in differ):
+        return context.decide("date_order", "dmy", "dates with dots have the day first")
+    dates = [day for order in orders if (day := readings_of(texts[differ[0]])[order])]
+    meanings = " or ".join(f"{day.day} {day:%B %Y}" for day in dates)
+    raise Unsettled(
+        f"{cite(int(differ[0]))} could be {meanings}, and no other row settles it. {way_out('date_order', *orders)}"
+    )

@@ -1,0 +1,54 @@
+"""Finds the length of each interval from the spacing of the stamps. A meter may change it along the way."""
+
+import numpy as np
+import pandas as pd
+
+from pipeline.core.grid import DAY_MINUTES, Ints, Mask
+
+LONGEST_MINUTES = 60
+_SHORT_RUN = 3
+_LASTING_MINUTES = 720
+
+
+def is_interval(minutes: Ints) -> Mask:
+    return (minutes > 0) & (minutes <= LONGEST_MINUTES) & (DAY_MINUTES % np.maximum(minutes, 1) == 0)
+
+
+def interval_lengths(series: Ints, starts: Ints, usual: int | None) -> Ints:
+    """Minutes for each of the distinct `starts`, which are sorted by series and time.
+
+    0 for a stamp off the grid of its neighbours, and -1 for a series that shows no spacing and has no `usual` one.
+    A wider spacing counts as a longer interval only if it lasts, since missing rows look the same.
+    """
+    gaps = np.diff(starts, append=starts[-1])
+    gaps[np.flatnonzero(np.diff(series))] = 0
+    opens = np.flatnonzero(np.diff(gaps, prepend=-1) | np.diff(series, prepend=-1))
+    sizes = np.diff(opens, append=len(gaps))
+    runs = pd.DataFrame({"series": series[opens], "step": gaps[opens], "start": starts[opens]})
+    step, owner = gaps[opens], series[opens]
+
+    is_regular = is_interval(step) & (sizes >= _SHORT_RUN) & ((step >= 5) | (sizes >= 10))
+    finest = runs["step"].where(is_regular).groupby(owner).transform("min").to_numpy()
+    at_an_end = (np.diff(owner, prepend=-1) != 0) | (np.append(step[1:], 0) == 0)
+    is_firm = is_regular & ((step == finest) | (step * sizes >= _LASTING_MINUTES) | at_an_end)
+    if (lacks_run := np.isnan(finest)).any():
+        # Among a few rows, the closest two give the spacing.
+        closest = runs["step"].where(is_interval(step)).groupby(owner).transform("min").to_numpy()
+        is_firm |= lacks_run & (step == closest) & (closest >= 5) & (closest < (usual or DAY_MINUTES))
+
+    firm = runs[["step", "start"]].where(pd.Series(is_firm), axis=0).groupby(owner)
+    before, after = firm.ffill(), firm.bfill()
+    before, after = before.fillna(after), after.fillna(before)
+    lengths = np.repeat(before["step"].fillna(usual or -1).to_numpy(np.int64), sizes)
+    loose = np.flatnonzero(np.repeat(~is_firm & before["step"].notna().to_numpy(), sizes))
+    run = np.searchsorted(opens, loose, side="right") - 1
+    (old, old_start), (new, new_start) = (side.to_numpy()[run].astype(np.int64).T for side in (before, after))
+    fits_old, fits_new = (starts[loose] - old_start) % old == 0, (starts[loose] - new_start) % new == 0
+    is_crowded = (gaps[loose] > 0) & (gaps[loose] < old)
+    lengths[loose] = np.where(fits_new & (~fits_old | (is_crowded & (new < old))), new, np.where(fits_old, old, 0))
+    return lengths
+
+
+def lengths_before(series: Ints, ends: Ints, usual: int | None) -> Ints:
+    """Likewise for stamps that end their intervals."""
+    return interval_lengths(series.max() - series[::-1], -ends[::-1], usual)[::-1]

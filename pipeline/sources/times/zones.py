@@ -1,0 +1,134 @@
+"""A zone's clock changes, and the zone that a table says it is written in."""
+
+import datetime as dt
+import math
+import re
+from bisect import bisect_left
+from dataclasses import dataclass
+from functools import lru_cache
+from zoneinfo import ZoneInfo, available_timezones
+
+import numpy as np
+
+from pipeline.core.grid import Floats
+from pipeline.sources.context import Context, Unsettled, quoted, way_out
+from pipeline.sources.tables.table import Table
+from pipeline.sources.times.clocks import abbreviations_of, read_offset
+from pipeline.sources.times.dates import DAY_SECONDS
+from pipeline.sources.words import fold, words_of
+
+_EUROPEAN = {"cet": "CET", "cest": "CET", "mez": "CET", "mesz": "CET", "eet": "EET", "eest": "EET", "wet": "WET"}
+_PREVAILING = {"ept": "EST5EDT", "cpt": "CST6CDT", "mpt": "MST7MDT", "ppt": "PST8PDT"}
+_STANDARD = ("est", "cst", "mst", "pst", "aest", "jst", "kst", "nzst")
+_ZONE_TITLE = re.compile(r"(?:time ?zone|zeitzone|fuseau horaire|times? (?:are|is)(?: given)? in|timestamps in)\W*(.*)")
+
+
+@dataclass(frozen=True)
+class Zone:
+    """An IANA zone, or with `fixed` a constant offset in seconds."""
+
+    name: str
+    fixed: float | None = None
+
+    def changes(self, times: Floats) -> tuple[Floats, Floats]:
+        """The UTC seconds at which the clock changes around `times`, and the offsets before, between and after."""
+        known = times[np.isfinite(times)]
+        if self.fixed is not None or not len(known):
+            return np.zeros(0), np.array([self.fixed or 0.0])
+        ends = (known.min() - DAY_SECONDS, known.max() + DAY_SECONDS)
+        first, last = (dt.datetime.fromtimestamp(end, dt.UTC).year for end in ends)
+        moments = [moment for year in range(first, last + 1) for moment in _changes_in(self.name, year)]
+        offsets = [_offset(self.name, moment) for moment in (_new_year(first), *moments)]
+        return np.array(moments, dtype=np.float64), np.array(offsets)
+
+    def passes(self, wall: Floats) -> tuple[Floats, Floats]:
+        """Wall times as UTC by the offsets before and after the nearest change.
+
+        The two are equal for most. The first is earlier in a repeated hour, and later in a skipped one.
+        """
+        moments, offsets = self.changes(wall)
+        if not len(moments):
+            return (wall - offsets[0],) * 2
+        edges = (np.maximum(offsets[:-1], offsets[1:]), np.minimum(offsets[:-1], offsets[1:]))
+        first, second = (wall - offsets[np.searchsorted(moments + edge, wall, side="right")] for edge in edges)
+        return first, second
+
+    def wall(self, utc: Floats) -> Floats:
+        moments, offsets = self.changes(utc)
+        return np.asarray(utc + offsets[np.searchsorted(moments, utc, side="right")])
+
+
+def _new_year(year: int) -> int:
+    return int(dt.datetime(year, 1, 1, tzinfo=dt.UTC).timestamp())
+
+
+def _offset(zone: str, moment: float) -> float:
+    return (dt.datetime.fromtimestamp(moment, ZoneInfo(zone)).utcoffset() or dt.timedelta()).total_seconds()
+
+
+@lru_cache(maxsize=1024)
+def _changes_in(zone: str, year: int) -> list[int]:
+    found = []
+    for day in range(_new_year(year), _new_year(year + 1), DAY_SECONDS):
+        before = _offset(zone, day)
+        if _offset(zone, day + DAY_SECONDS) != before:
+            seconds = range(day, day + DAY_SECONDS + 1)
+            found.append(day + bisect_left(seconds, True, key=lambda at, old=before: _offset(zone, at) != old))  # type: ignore[misc]
+    return found
+
+
+def zone_of(table: Table, time_columns: list[int], context: Context) -> Zone:
+    """The zone of stamps that carry none: the source's own, else the one that the table names, else the site's."""
+    header = " ".join(table.header(column) for column in time_columns)
+    given = context.options.timezone
+    if given:
+        zone = Zone(context.given("timezone", given))
+        if re.search(r"utc(?![-+\d ]*\d)", fold(header)) and any(abbreviations_of(given).values()):
+            context.warn(f"{table.origin}: {quoted(header)} says UTC, but is read in {given}, as timezone says.")
+    elif stated := _named_in(header, table, context) or _in_titles(table, context):
+        zone = stated
+        if zone.fixed is None or zone.fixed % 3600 == 0:
+            name = zone.name if zone.fixed is None else f"Etc/GMT{-int(zone.fixed) // 3600:+d}" if zone.fixed else "UTC"
+            context.decide("timezone", name, "the file names it")
+    else:
+        zone = Zone(context.decide("timezone", context.site_zone, "the site's zone, as the file names no other"))
+    if context.options.clock_changes is False and zone.fixed is None:
+        context.given("clock_changes", False)
+        return Zone(zone.name, min(_offset(zone.name, _new_year(2025) + day * DAY_SECONDS) for day in (14, 195)))
+    return zone
+
+
+def _named_in(text: str, table: Table, context: Context) -> Zone | None:
+    site = context.site_zone
+    if match := re.search(r"(?:utc|gmt) ?[-+−]\d\d?(?::?\d\d)?", fold(text)):
+        offset = read_offset(match[0], site)
+        return None if math.isnan(offset) else Zone(site, offset)
+    if (match := re.search(r"[A-Z][a-z]+/[A-Za-z_/]+", text)) and match[0] in available_timezones():
+        return Zone(match[0])
+    named = set(words_of(text))
+    if {"utc", "gmt", "zulu"} & named and "bst" not in named:
+        return Zone(site, 0.0)
+    own = abbreviations_of(site)
+    for word in sorted(named - set(own)):
+        if word in _EUROPEAN or word in _PREVAILING:
+            name = (_EUROPEAN | _PREVAILING)[word]
+            return Zone(site if set(abbreviations_of(name).items()) <= set(own.items()) else name)
+        if word in _STANDARD:
+            raise Unsettled(
+                f"{table.origin}: {quoted(text)} names another zone than {site}. {way_out('timezone', 'ZONE')}"
+            )
+    return None
+
+
+def _in_titles(table: Table, context: Context) -> Zone | None:
+    """A zone that a title states, beside its key or below it."""
+    pairs = [(row[0], row[1]) for row in table.titles if len(row) > 1]
+    for upper, lower in zip(table.titles, table.titles[1:], strict=False):
+        pairs += zip(upper, lower, strict=False) if len(upper) == len(lower) > 2 else []
+    for key, value in pairs:
+        if words_of(key) == ("utc", "offset", "seconds") and re.fullmatch(r"-?\d{1,5}", value):
+            return Zone(context.site_zone, float(value))
+    for text in [f"{key} {value}" for key, value in pairs] + [cell for row in table.titles for cell in row]:
+        if (match := _ZONE_TITLE.search(text.lower())) and (zone := _named_in(text[match.start(1) :], table, context)):
+            return zone
+    return None
