@@ -1,8 +1,9 @@
 """Which local days are holidays, bridge days and make-up working days."""
 
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date, datetime, time, timedelta
 from functools import lru_cache
+from zoneinfo import ZoneInfo
 
 import holidays
 import numpy as np
@@ -46,7 +47,7 @@ class Calendar:
     def days(self, first: date, count: int) -> pd.DataFrame:
         """One row for each of `count` days, indexed by date.
 
-        `weekday` (Monday is 0), `day_of_year`, `holiday`, `name`, `weekend`, `makeup` (a weekend day that is
+        `weekday` (Monday is 0), `day_of_year`, `summer_time`, `holiday`, `name`, `in_lieu`, `weekend`, `makeup` (a weekend day that is
         worked), `off` (holiday, or weekend and not worked), `bridge` (one working day between a holiday and a
         day off), `break_days` (length of the run of days off that holds a holiday), `kind`, and the signed days
         `from_new_year`, `from_easter` and `from_feast` (the country's longest moving feast).
@@ -76,17 +77,20 @@ def _years(calendar: Calendar, first_year: int, last_year: int) -> pd.DataFrame:
     break_days = np.where(off & (np.bincount(run, holiday)[run] > 0), np.bincount(run)[run], 0)
     bridge = ~off & np.roll(off, 1) & np.roll(off, -1) & (np.roll(holiday, 1) | np.roll(holiday, -1))
     makeup = weekend & is_worked
+    zone = ZoneInfo(calendar.timezone)
     return pd.DataFrame(
         {
             "weekday": stamps.weekday,
             "day_of_year": stamps.dayofyear,
             "holiday": holiday,
             "name": [names[day] if is_holiday else "" for day, is_holiday in zip(days, holiday, strict=True)],
+            "in_lieu": holiday & np.array([_is_in_lieu(names.get(day, "")) for day in days]),
             "weekend": weekend,
             "makeup": makeup,
             "off": off,
             "bridge": bridge,
             "break_days": break_days,
+            "summer_time": [bool(datetime.combine(day, time(12), zone).dst()) for day in days],
             "kind": np.select([holiday, makeup, off, bridge], ["holiday", "makeup", "weekend", "bridge"], "workday"),
             "from_new_year": _days_from(days, [date(year, 1, 1) for year in years]),
             "from_easter": _days_from(days, [day for day in map(easter, years) if _kept(day, names)]),
@@ -94,6 +98,11 @@ def _years(calendar: Calendar, first_year: int, last_year: int) -> pd.DataFrame:
         },
         index=days,
     )
+
+
+def _is_in_lieu(name: str) -> bool:
+    """A day off that stands in for a holiday on a weekend, or that a weekend day is worked for."""
+    return all("observed" in part or "ubstitute" in part for part in name.split(";"))
 
 
 def _is_plain_sunday(name: str) -> bool:

@@ -1,19 +1,17 @@
 """One series as tables of days by times of day, from which windows are cut."""
 
-import zlib
 from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from pipeline.core.arrays import carry_forward, first_known, last_true, mean
-from pipeline.core.calendar import Calendar
 from pipeline.core.errors import InputError
-from pipeline.core.grid import DayGrid, Floats, Ints, Mask, day_grid, day_number, epoch_minutes, grid_of, midnight
+from pipeline.core.grid import DayGrid, Floats, Ints, Mask, day_grid, epoch_minutes, grid_of, midnight
+from pipeline.shortterm.day_columns import calendar_columns
 from pipeline.shortterm.series import Series
 from pipeline.shortterm.windows import PAST_DAYS
 
@@ -73,7 +71,7 @@ def build_history(series: Series, last_issue: date, horizon_days: int) -> Histor
     grid = day_grid(timezone, first_day, days, minutes, int(starts[-1] % minutes))
     sound = np.where(cleaned["flag"].isna().to_numpy()[seen], values, np.nan)
     load, sound = (grid.table(grid.place(starts, column)) for column in (values, sound))
-    return History(grid, _without_gaps(load), sound, _calendar_columns(series.calendar, grid), _LEAD_IN)
+    return History(grid, _without_gaps(load), sound, calendar_columns(series.calendar, first_day, days), _LEAD_IN)
 
 
 def _without_gaps(load: Floats) -> Floats:
@@ -87,15 +85,3 @@ def _without_gaps(load: Floats) -> Floats:
     return first_known(carry_forward(filled), mean(load[_LEAD_IN : _LEAD_IN + 7], axis=(0, 1)))
 
 
-def _calendar_columns(calendar: Calendar, grid: DayGrid) -> dict[str, NDArray[Any]]:
-    days: pd.DataFrame = calendar.days(grid.first_day, grid.days + 1)
-    columns = {name: days[name].to_numpy()[:-1] for name in days.columns.drop(["name", "kind"])}
-    number_of = {name: zlib.crc32(name.split(" (observed")[0].encode()) for name in days["name"].unique()}
-    number = days["name"].map(number_of).to_numpy(np.int64)
-    return columns | {
-        "holiday_id": number[:-1],
-        "bridged_id": np.where(days["bridge"], np.maximum(np.roll(number, 1), np.roll(number, -1)), 0)[:-1],
-        "day_number": day_number(grid.first_day) + np.arange(grid.days),
-        "off_tomorrow": days["off"].to_numpy()[1:],
-        "holiday_tomorrow": days["holiday"].to_numpy()[1:],
-    }

@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pipeline.core.grid import Floats, Ints
+from pipeline.shortterm.day_columns import Days
 from pipeline.shortterm.load_scale import LoadScale
-from pipeline.shortterm.response import Days, Response, smoothed
+from pipeline.shortterm.response import Response, smoothed
 
 Named = Iterator[tuple[str, NDArray[Any]]]
 
@@ -189,6 +190,11 @@ def _weather_inputs(weather: dict[str, Floats], alike: Ints) -> Named:
             yield f"temperature_mean_{day}", celsius[rows, at].mean(axis=1)
         hour = celsius.shape[2] // 24
         yield "temperature_next_0", np.pad(celsius[:, -1], ((0, 0), (0, hour)), mode="edge")[:, hour:]
+        earlier = celsius[:, -2:].reshape(len(celsius), -1)[:, celsius.shape[2] - 2 * hour : -2 * hour]
+        yield "temperature_rise_0", celsius[:, -1] - earlier
+        yield "temperature_rise_last", celsius[:, -2, -1] - celsius[:, -2, -3 * hour]
+        yield "temperature_range_0", np.ptp(celsius[:, -1], axis=1)
+        yield "temperature_range_1", np.ptp(celsius[:, -2], axis=1)
         yield "temperature_last", quick[:, -2, -1]
         yield "temperature_week", celsius[:, -8:-1].mean(axis=(1, 2))
         yield "temperature_week_3h", quick[:, -8:-1].mean(axis=1)
@@ -212,8 +218,14 @@ def _calendar_inputs(calendar: Days, alike: Ints) -> Named:
     for lag in (0, 1):
         yield f"weekday_holiday_{lag}", (calendar["holiday"] & ~calendar["weekend"])[:, -1 - lag]
         yield f"break_{lag}", np.log1p(calendar["break_days"][:, -1 - lag])
+        yield f"in_lieu_{lag}", calendar["in_lieu"][:, -1 - lag]
+        yield f"holiday_begins_{lag}", calendar["since_holiday"][:, -1 - lag] == 0
         yield f"bridge_{lag}", calendar["bridge"][:, -1 - lag]
         yield f"makeup_{lag}", calendar["makeup"][:, -1 - lag]
+    yield "holiday_begins_tomorrow", calendar["until_holiday"][:, -1] == 1
+    yield "holiday_wake", 0.6 ** calendar["since_holiday"][:, -1]
+    yield "summer_time_0", calendar["summer_time"][:, -1]
+    yield "summer_time_7", calendar["summer_time"][:, -8]
     yield "off_tomorrow", calendar["off_tomorrow"][:, -1]
     yield "holiday_tomorrow", calendar["holiday_tomorrow"][:, -1]
     yield "holidays_week", calendar["holiday"][:, -8:-1].mean(axis=1)

@@ -5,7 +5,7 @@ That lets a hot day, a Sunday or a holiday serve as a lag for a day that is none
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
 
@@ -15,11 +15,10 @@ from scipy.signal import lfilter
 
 from pipeline.core.arrays import mean
 from pipeline.core.grid import Floats
-
-Days = dict[str, NDArray[Any]]
+from pipeline.shortterm.day_columns import Days
 
 _PENALTY = 0.3
-OWN = [0.7]
+OWN = [0.7, 1.0]
 _LEVEL_KNOT_DAYS = 120
 _HEATING_BELOW_C = (2, 8, 14)
 _COOLING_ABOVE_C = (17, 21, 25, 29, 33)
@@ -37,6 +36,8 @@ class Response:
 
     coefficients: NDArray[np.float32] | None = None
     holiday_ids: tuple[int, ...] = ()
+    first_day: int = 0
+    left_out: NDArray[np.float32] = field(default_factory=lambda: np.zeros((1, 24), np.float32))
 
     @classmethod
     def fit(cls, load: Floats, weather: dict[str, Floats], calendar: Days) -> "Response":
@@ -53,15 +54,22 @@ class Response:
         design *= np.isfinite(target)[..., None]
         target = np.nan_to_num(target - mean(target)[:, None])
         transposed = design.transpose(0, 2, 1)
-        solved = np.linalg.solve(transposed @ design + _PENALTY * np.eye(design.shape[2]), transposed @ target[..., None])
-        return cls(solved[:, : -len(knots), 0].T.astype(np.float32), holiday_ids)
+        inverse = np.linalg.inv(transposed @ design + _PENALTY * np.eye(design.shape[2]))
+        solved = inverse @ (transposed @ target[..., None])
+        leverage = ((design @ inverse) * design).sum(axis=2)
+        left_out = ((design @ solved)[..., 0] - target) * leverage / (1 - leverage) * OWN[1]
+        coefficients, shifts = solved[:, : -len(knots), 0].T, np.pad(left_out.T, ((1, 1), (0, 0)))
+        return cls(coefficients.astype(np.float32), holiday_ids, calendar["day_number"][0] - 1, shifts.astype(np.float32))
+
+    def _shift(self, calendar: Days) -> NDArray[np.float32]:
+        return self.left_out[np.clip(calendar["day_number"] - self.first_day, 0, len(self.left_out) - 1)]
 
     def of(self, weather: dict[str, Floats], calendar: Days, slots: int) -> NDArray[np.float32]:
         """The response on (rows, days) of consecutive days, as (rows, days, slots)."""
         if self.coefficients is None:
             return np.zeros((*calendar["off"].shape, slots), dtype=np.float32)
         daily = _daily_terms(calendar, self.holiday_ids)
-        hours = daily @ self.coefficients[: daily.shape[-1]]
+        hours = daily @ self.coefficients[: daily.shape[-1]] + self._shift(calendar)
         for term, by_hour in zip(_hourly_terms(weather, calendar), self.coefficients[daily.shape[-1] :], strict=True):
             hours += term * by_hour
         return np.asarray(hours if slots == 24 else hours @ _hours_to_slots(slots))
@@ -71,7 +79,8 @@ class Response:
         if self.coefficients is None:
             return self.of({}, calendar, slots)
         terms = _special_terms(calendar, self.holiday_ids)
-        return np.asarray(terms @ self.coefficients[: terms.shape[-1]] @ _hours_to_slots(slots))
+        hours = terms @ self.coefficients[: terms.shape[-1]] + self._shift(calendar) * (terms > 0.3).any(axis=-1, keepdims=True)
+        return np.asarray(hours @ _hours_to_slots(slots))
 
 
 def smoothed(days: NDArray[Any], hours: float) -> NDArray[Any]:
@@ -114,15 +123,17 @@ def _season(calendar: Days) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
 
 def _special_terms(calendar: Days, holiday_ids: tuple[int, ...]) -> NDArray[np.float32]:
     """A term's size sets how freely the penalty lets it act. Each holiday has its own, as some close little."""
-    holiday, weekend = calendar["holiday"], calendar["weekend"]
+    holiday, weekend, since, until = (calendar[name] for name in ("holiday", "weekend", "since_holiday", "until_holiday"))
+    on_weekday = np.where(weekend, 0.5, 1.0)
     terms = [
-        *(holiday, holiday & ~weekend, calendar["bridge"], calendar["makeup"]),
-        *(0.5 * np.log1p(calendar["break_days"]), 0.5 * calendar["holiday_tomorrow"]),
+        *(holiday, holiday & ~weekend, calendar["in_lieu"], calendar["bridge"], calendar["makeup"]),
+        *(0.5 * np.log1p(calendar["break_days"]), since == 0, (since == 0) & weekend),
+        *(0.7 * (near == days) * on_weekday for near, days in ((since, 1), (since, 2), (until, 1))),
     ]
-    own = (calendar["holiday_id"][..., None] == holiday_ids) * np.where(weekend, 0.3, 1.0)[..., None]
-    bridged = calendar["bridged_id"][..., None] == holiday_ids
-    parts = [np.stack(terms, axis=-1), OWN[0] * own, 0.7 * OWN[0] * bridged, 2 * feast_bumps(calendar)]
-    return np.concatenate(parts, axis=-1, dtype=np.float32)
+    latest, following = (calendar[name][..., None] == holiday_ids for name in ("holiday_id", "next_holiday_id"))
+    wake = np.where(holiday | calendar["bridge"], 0.8, 0.5) ** since * on_weekday
+    own = [latest * (since == 0)[..., None], latest * wake[..., None], 0.4 * following * (until == 1)[..., None]]
+    return np.concatenate([np.stack(terms, axis=-1), *(OWN[0] * part for part in own), 2 * feast_bumps(calendar)], axis=-1, dtype=np.float32)
 
 
 def _daily_terms(calendar: Days, holiday_ids: tuple[int, ...]) -> NDArray[np.float32]:
@@ -131,6 +142,7 @@ def _daily_terms(calendar: Days, holiday_ids: tuple[int, ...]) -> NDArray[np.flo
     terms = [
         *(calendar["weekday"] == weekday for weekday in range(7)),
         *(sine, cosine, sine * cosine, 0.5 * (cosine**2 - sine**2), 0.5 * sine * off, 0.5 * cosine * off),
+        calendar["summer_time"],
     ]
     return np.concatenate([_special_terms(calendar, holiday_ids), np.stack(terms, axis=-1, dtype=np.float32)], axis=-1)
 

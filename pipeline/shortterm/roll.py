@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pipeline.core.grid import Floats, Ints, Mask
+from pipeline.shortterm.day_columns import ORDINARY
 from pipeline.shortterm.history import MAX_STALE_DAYS, History
 from pipeline.shortterm.windows import PAST_DAYS, Windows
 
@@ -73,8 +74,8 @@ class Timelines:
     def without_holidays(self) -> "Timelines":
         """The days ahead are ordinary days of their weekday."""
         days = {name: column.copy() for name, column in self.calendar.items()}
-        for name in ("holiday", "makeup", "bridge", "break_days", "holiday_id", "bridged_id", "holiday_tomorrow"):
-            days[name][:, _BEFORE:] = 0
+        for name, value in ORDINARY.items():
+            days[name][:, _BEFORE:] = value
         days["off"][:, _BEFORE:] = days["weekend"][:, _BEFORE:]
         days["off_tomorrow"][:, _BEFORE:] = days["weekend"][:, _BEFORE - 6 : -6]
         return replace(self, calendar=days)

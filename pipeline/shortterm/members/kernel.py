@@ -20,7 +20,7 @@ from pipeline.shortterm.windows import Windows
 
 _HOURS = 24
 _MISSING_NOISE = 1e4
-P = dict(lin=-3.0, rbf=-3.2, reg=0.02, own=0.5, lr=0.12, groups=4, floor=0.25, robust=0.0, het=0.0, clip=0, twice=0)
+P = dict(lin=-3.3, rbf=-3.6, reg=0.02, own=0.5, lr=0.12, groups=4, floor=0.25, robust=1.0, nb=0.0, het=0.0, clip=0, twice=0)
 
 
 class Kernel(Section):
@@ -47,10 +47,11 @@ class Kernel(Section):
         for x, y, extra, relevance in zip(points, targets, noise, tensor(self._state["relevance"]), strict=True):
             covariance = _covariance(x, x, relevance) + torch.diag(_noise(relevance) * extra)
             root = torch.linalg.cholesky(covariance)
+            h = len(weights); wide = torch.cat([targets[max(h - 1, 0)], y, targets[min(h + 1, len(targets) - 1)]], dim=1)
             if P["robust"]:
                 a = torch.cholesky_solve(y, root); kd = torch.cholesky_inverse(root).diag(); z = (a * a).mean(1) / kd
                 root = torch.linalg.cholesky(covariance + torch.diag((z / 4 - 1).clamp_min(0) * _noise(relevance) * P["robust"]))
-            weights.append(torch.cholesky_solve(y, root))
+            weights.append(torch.cholesky_solve(wide, root))
         self._state |= {"points": points.numpy(), "weights": torch.stack(weights).numpy()}
 
     def predict(self, windows: Windows) -> Floats:
@@ -59,7 +60,8 @@ class Kernel(Section):
             _covariance(x, seen, relevance) @ weights
             for x, seen, relevance, weights in zip(self._scaled(windows), *known, strict=True)
         ]
-        change = (array(torch.stack(hours)) * self._state["size"]).transpose(1, 0, 2).reshape(len(windows), -1)
+        a, b, c = torch.stack(hours).chunk(3, dim=2); hours = b.clone(); w = P["nb"] * torch.linspace(0, 6, len(b)).clamp_max(1)[1:-1, None, None]; hours[1:-1] += w * (a[2:] + c[:-2] - 2 * b[1:-1])
+        change = (array(hours) * self._state["size"]).transpose(1, 0, 2).reshape(len(windows), -1)
         return windows.inputs.decode(change + windows.inputs.guess)
 
     def save(self) -> State:
