@@ -30,7 +30,7 @@ SCALE = ("series_id", "month", "weekday", "scale_hours", "validation_mape", "val
 _FULL = ("climatology", "weather_normal", "earlier_years", "ets", "compression_lstm")
 _YEAR_OF_DAYS = 330
 _STALE_DAYS = 35
-_DEAD_DAYS = 400
+DEAD_DAYS = 400
 _BLIND_SPREAD = 0.12
 _MIN_SPREAD = 0.002
 
@@ -121,7 +121,7 @@ def _require_readings(history: History, month: date) -> None:
     energy, place = history.energy, f"{history.series_id}: {month_name(month)} cannot be forecast"
     if not energy.days:
         raise InputError(f"{place}: no whole day of sound readings ends by {history.issue_date}. Choose a later month.")
-    if (history.issue_date - energy.end).days > _DEAD_DAYS:
+    if (history.issue_date - energy.end).days > DEAD_DAYS:
         raise InputError(
             f"{place}: the sound readings end on {energy.end - timedelta(1)}, over a year before. "
             "Add newer readings, choose an earlier month, or mark the series as retired."

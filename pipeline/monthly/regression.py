@@ -86,7 +86,10 @@ def _freaks(residual: Floats, noise: Floats) -> Floats:
     window = min(2 * _STEP_DAYS - 1, len(residual))
     medians = np.median(sliding_window_view(residual, window), axis=1)
     apart = residual - np.pad(medians, (window // 2, (window - 1) // 2), mode="edge")
-    return np.asarray(apart - np.clip(apart, -_FREAK_NOISES * noise, _FREAK_NOISES * noise))
+    kept = np.clip(apart, -_FREAK_NOISES * noise, _FREAK_NOISES * noise)
+    # The last day is carried into the forecast, so nothing of a freak is kept there.
+    kept[-1] *= kept[-1] == apart[-1]
+    return np.asarray(apart - kept)
 
 
 def _noise(first: date, rows: Ints, residual: Floats, vague: Mask) -> tuple[Floats, float]:

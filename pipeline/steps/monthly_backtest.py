@@ -18,7 +18,7 @@ def replay_months(
 ) -> Backtest:
     settings, snapshot = site.settings, site.lake.snapshot()
     histories, parts = Histories(site, snapshot), []
-    for name in monthly_series(settings, snapshot, settings.monthly.issue_date(months[-1]), series):
+    for name in monthly_series(settings, snapshot, settings.monthly.issue_date(months[-1]), series, is_replay=True):
 
         def history_on(issue_date: date, name: str = name) -> History:
             progress(f"{name}, as of {issue_date}")

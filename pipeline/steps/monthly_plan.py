@@ -6,9 +6,10 @@ from datetime import date
 
 from pipeline.core.errors import InputError, nearest
 from pipeline.core.grid import midnight
-from pipeline.core.months import month_name
+from pipeline.core.months import add_months, month_name
 from pipeline.core.settings import Settings
 from pipeline.lake import Snapshot
+from pipeline.monthly.month import DEAD_DAYS
 from pipeline.steps.checks import Check, check_frame
 from pipeline.steps.plan import Plan, ingest_checks, settings_version, split_into_shards, stage_plan, wanted_series
 from pipeline.steps.site import Site
@@ -30,7 +31,9 @@ def plan_month(site: Site, month: date, receipt: str | None, chosen: Sequence[st
     return stage_plan(site, run, split_into_shards(site, names), checks, is_partial=bool(chosen))
 
 
-def monthly_series(settings: Settings, snapshot: Snapshot, issue_date: date, chosen: Sequence[str]) -> list[str]:
+def monthly_series(
+    settings: Settings, snapshot: Snapshot, issue_date: date, chosen: Sequence[str], is_replay: bool = False
+) -> list[str]:
     """The series and groups that have a reading before the issue date: the chosen ones, or all."""
     wanted = wanted_series(settings, snapshot, chosen) if snapshot.series else []
     if not wanted:
@@ -40,6 +43,12 @@ def monthly_series(settings: Settings, snapshot: Snapshot, issue_date: date, cho
     names = [name for name in (*begun, *groups) if name in chosen or not chosen]
     if not names:
         raise InputError(f"No reading ends by the issue date, {issue_date}. Choose a later month.")
+    last = max(snapshot.series[name].last for name in begun).tz_convert(settings.timezone).date()
+    if (issue_date - last).days > DEAD_DAYS and not is_replay:
+        raise InputError(
+            f"The readings end on {last}, over a year before the issue date, {issue_date}. "
+            f"Add newer readings, or use `gridcast monthly --month {month_name(add_months(last, 1))}`."
+        )
     return names
 
 

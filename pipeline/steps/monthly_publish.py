@@ -13,7 +13,7 @@ from pipeline.steps.monthly_forecast import CHECKS, FRAMES, forecast_shard
 from pipeline.steps.outcome import Outcome
 from pipeline.steps.outlook import compare_with_contracts
 from pipeline.steps.plan import read_plan
-from pipeline.steps.shard import Shard
+from pipeline.steps.shard import open_shard
 from pipeline.steps.site import Site
 from pipeline.warehouse.monthly import publish_month, write_monthly_actuals
 from pipeline.warehouse.runs import end_run, fail_run, record_checks
@@ -40,7 +40,10 @@ def publish_monthly(site: Site, run_id: str, causes: Mapping[int, str] | None = 
     """`causes` say, where that is known, why a shard failed."""
     plan, staging = read_plan(site, run_id), site.lake.staging(run_id)
     run, checks = plan.run, staging.read("checks")
-    outcome, shards = MonthOutcome(run_id, run.issue_date), [Shard(site, run, index) for index in range(plan.shards)]
+    outcome, shards = (
+        MonthOutcome(run_id, run.issue_date),
+        [open_shard(site, run_id, index) for index in range(plan.shards)],
+    )
     outcome.add_checks(checks)
     try:
         for shard in shards:

@@ -13,7 +13,7 @@ from pipeline.monthly.history import History
 from pipeline.monthly.outlook import actuals, outlook, positions
 from pipeline.steps.checks import check_frame, failure
 from pipeline.steps.plan import Plan, read_plan
-from pipeline.steps.shard import Shard
+from pipeline.steps.shard import open_shard
 from pipeline.steps.site import Site
 from pipeline.steps.totals import groups_of
 from pipeline.warehouse.monthly import current_outlooks, publish_outlooks, write_monthly_actuals, write_positions
@@ -57,7 +57,7 @@ def compare_with_contracts(
 
 
 def _energies(site: Site, plan: Plan) -> Iterator[tuple[str, Energy]]:
-    shards = [Shard(site, plan.run, index) for index in range(plan.shards)]
+    shards = [open_shard(site, plan.run.run_id, index) for index in range(plan.shards)]
     groups = groups_of(site.settings, shards[0].snapshot.series) if site.settings.groups else []
     grouped, parts = {name for group in groups for name in group.series}, {}
     for shard in shards:
