@@ -25,7 +25,7 @@ NIGHTLY: dict[str, Any] = {
     "units": 16,
     "dropout": 0.3,
     "epochs": 60,
-    "max_steps": 900,
+    "max_steps": 800,
     "learning_rate": 0.012,
     "weight_decay": 0.4,
     "early_stopping": True,

@@ -24,7 +24,7 @@ NIGHTLY: dict[str, Any] = {
     "units": 16,
     "batch_size": 128,
     "epochs": 20,
-    "max_steps": 900,
+    "max_steps": 850,
     "learning_rate": 0.012,
     "weight_decay": 0.4,
     "early_stopping": True,

@@ -53,10 +53,10 @@ class NeuralMember(Section):
     day_inputs: bool = False
     relative: bool = False
     loss: Literal["squared", "absolute"] = "squared"
-    epochs: PositiveInt = 60
+    epochs: PositiveInt = 40
     max_steps: PositiveInt | None = None
     batch_size: PositiveInt = 32
-    learning_rate: PositiveFloat = 0.01
+    learning_rate: PositiveFloat = 0.03
     weight_decay: NonNegativeFloat = 0.0
     schedule: Schedule = "one_cycle"
     early_stopping: bool = False
