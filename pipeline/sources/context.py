@@ -51,9 +51,12 @@ class Decision:
 
 @dataclass(frozen=True)
 class Context:
+    """`modified` is the time at which the file was last written, in UTC seconds."""
+
     options: Reading
     site_zone: str
     precedents: Precedents = field(default_factory=Precedents)
+    modified: float | None = None
     decisions: dict[str, Decision] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 

@@ -53,7 +53,7 @@ def deliver_files(source: Source, folder: Path, site_zone: str, marks: Mapping[s
     edges = [Edge(*edge) for edge in state.get("edges", [])]
 
     def read(file: File) -> tuple[Content, Context]:
-        context = Context(source, site_zone, precedents)
+        context = Context(source, site_zone, precedents, file.modified)
         return read_file(file, context, source.settle_seconds), context
 
     changed = [file for file in files if marks.get(prefix + file.origin) != f"{file.fingerprint}:{digest}"]

@@ -8,7 +8,7 @@ import pandas as pd
 from pipeline.core.errors import InputError
 from pipeline.core.grid import Floats, Ints
 from pipeline.sources import words
-from pipeline.sources.context import Context, Unsettled, quoted, way_out
+from pipeline.sources.context import Context, NoTable, Unsettled, listed, quoted, way_out
 from pipeline.sources.rows import Rows
 from pipeline.sources.times.dates import DAY_SECONDS
 from pipeline.sources.times.localize import Placed, check_clock_changes, place
@@ -22,6 +22,17 @@ class Instants:
     utc: Floats
     order: Ints
     are_ends: bool
+
+
+def first_values(rows: Rows, columns: list[Floats]) -> Floats:
+    """Each row's first value, by which rows that hold nothing are known."""
+    first = columns[0]
+    for more in columns[1:]:
+        first = np.where(np.isnan(first), more, first)
+    if np.isnan(first).all():
+        names = listed(rows.table.labels(rows.values))
+        raise NoTable(f"{rows.table.origin}: {names} has no values. It is read once it has some.")
+    return first
 
 
 def instants_of(rows: Rows, groups: Ints, values: Floats, context: Context, detect_ends: bool = True) -> Instants:
@@ -57,6 +68,8 @@ def instants_of(rows: Rows, groups: Ints, values: Floats, context: Context, dete
 def _check(rows: Rows, stamps: Stamps, placed: Placed, values: Floats, context: Context) -> None:
     if stamps.offset is not None and stamps.length is None and not np.isnan(stamps.offset).any():
         context.observe("timezone", "in the stamps", "each carries its offset from UTC")
+    elif len(rows.zone.changes(stamps.wall)[0]):
+        context.observe("clock_changes", True, "assumed: the stamps follow the zone's summer time")
     check_clock_changes(rows.table, rows.time_column, stamps, placed, values, rows.zone, context)
 
 

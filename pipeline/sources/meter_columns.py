@@ -70,9 +70,9 @@ def _among(table: Table, likely: list[int]) -> tuple[list[int], str]:
         if all(words.LOAD.has(word) or words.FILLER.has(word) or words.load_units_in(word) for word in own):
             return loads, "the only column that is named as load"
     for family in (likely, loads):
-        if len(family) > 1 and len({words.words_of(headers[column]) for column in family}) == 1:
-            if len({headers[column] for column in family}) == len(family):
-                return family, "their names differ only in a number, so each is a series"
+        names = {headers[column] for column in family}
+        if len(names) == len(family) > 1 and len(set(map(words.words_of, names))) == 1:
+            return family, "their names differ only in a number, so each is a series"
     raise Unsettled(
         f"{table.origin}: each of {listed(table.labels(likely))} could be the load. {way_out('value', 'COLUMN')} "
         "Name several for one series each, or '*' for all."
@@ -148,7 +148,7 @@ def _can_name(table: Table, column: int) -> bool:
     cells, header = table.sample(column), table.header(column)
     if not cells or kind_of(table, column) in ("stamp", "date", "clock") or words.UNIT.within(header):
         return False
-    if words.NOT_LOAD.within(header) or words.TIME.within(header):
+    if words.TIME.within(header) or (words.NOT_LOAD.within(header) and not words.AREA.within(header)):
         return False
     if not is_numeric(table, column):
         return True

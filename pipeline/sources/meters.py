@@ -10,8 +10,8 @@ from pipeline.core.errors import InputError
 from pipeline.core.grid import Floats, Ints, utc_times
 from pipeline.core.settings.sources import MeterReading
 from pipeline.sources import registers
-from pipeline.sources.context import Context, NoTable, Unsettled, listed, quoted, way_out
-from pipeline.sources.instants import Instants, declared_minutes, instants_of, without_duplicates
+from pipeline.sources.context import Context, NoTable, Unsettled, listed, way_out
+from pipeline.sources.instants import Instants, declared_minutes, first_values, instants_of, without_duplicates
 from pipeline.sources.meter_columns import choose_values, series_of, units_of
 from pipeline.sources.numbers import read_numbers
 from pipeline.sources.rows import Rows, timed_rows
@@ -38,60 +38,56 @@ def readings_frame(names: list[str], series: Ints, starts: Ints, lengths: Ints, 
     return pd.DataFrame(columns, copy=False)
 
 
+@dataclass(frozen=True, eq=False)
+class _Column:
+    """The filled cells of one column by series and time. `order` holds their rows, `minutes` their stamps in UTC."""
+
+    place: int
+    names: list[str]
+    order: Ints
+    series: Ints
+    minutes: Ints
+    lengths: Ints
+    values: Floats
+
+
 def read_meters(table: Table, options: MeterReading, context: Context) -> Content:
     named = [*(options.value or ()), *(options.series_column or ())]
     rows = timed_rows(table, named, lambda own, times: choose_values(own, times, options, context), context)
     values = [read_numbers(rows.table, column, context) for column in rows.values]
-    any_value = values[0]
-    for more in values[1:]:
-        any_value = np.where(np.isnan(any_value), more, any_value)
-    if np.isnan(any_value).all():
-        raise NoTable(
-            f"{table.origin}: {listed(rows.table.labels(rows.values))} has no values. It is read once it has."
-        )
-    groups, group_names = series_of(rows, options, context)
-    if (
-        group_names
-        and "" in group_names
-        and (is_nameless := (groups == group_names.index("")) & ~np.isnan(any_value)).any()
-    ):
+    any_value = first_values(rows, values)
+    groups, meters = series_of(rows, options, context)
+    if meters and "" in meters and (is_nameless := (groups == meters.index("")) & ~np.isnan(any_value)).any():
         raise InputError(f"{rows.table.place(int(is_nameless.argmax()))}: the series has no name. Mend the line.")
-    instants = instants_of(rows, groups, any_value, context)
-    declared = declared_minutes(rows)
+    instants, declared = instants_of(rows, groups, any_value, context), declared_minutes(rows)
 
-    names: list[str] = []
-    parts, edges = [], []
-    for column, own, name in zip(rows.values, values, _column_names(rows, options, group_names, context), strict=True):
-        own_names = (
-            [name] if group_names is None else [f"{one}/{name}" if len(values) > 1 else one for one in group_names]
-        )
+    contents = []
+    for place, own, name in zip(rows.values, values, _column_names(rows, options, meters, context), strict=True):
+        names = [name] if meters is None else [f"{meter}/{name}" if len(values) > 1 else meter for meter in meters]
         order = instants.order[~np.isnan(own[instants.order])]
         if len(order):
             order = without_duplicates(rows, order, groups, instants.utc, own, _SEVERAL_SERIES, context)
             order, minutes, lengths = _intervals(rows, instants, order, groups, declared, context)
-            series, starts, lengths, load_mw, own_edges = _as_power(
-                rows, column, order, groups[order], own_names, minutes, lengths, own[order], instants, options, context
-            )
-            parts.append((series + len(names), starts, lengths, load_mw))
-            names, edges = names + own_names, edges + own_edges
-    if not parts:
+            column = _Column(place, names, order, groups[order], minutes, lengths, own[order])
+            contents.append(_as_power(rows, column, instants.are_ends, options, context))
+    if not contents:
         raise NoTable(f"{table.origin}: no row has both a valid time and a value.")
-    return Content(readings_frame(names, *(np.concatenate(arrays) for arrays in zip(*parts, strict=True))), edges)
+    frame = pd.concat([content.frame for content in contents], ignore_index=True)
+    return Content(frame, [edge for content in contents for edge in content.edges])
 
 
-def _column_names(rows: Rows, options: MeterReading, group_names: list[str] | None, context: Context) -> list[str]:
+def _column_names(rows: Rows, options: MeterReading, meters: list[str] | None, context: Context) -> list[str]:
     if options.series:
         if len(options.series) != len(rows.values):
             raise Unsettled(
                 f"{rows.table.origin}: series has {len(options.series)} names for the columns "
                 f"{listed(rows.table.labels(rows.values))}. Give one for each, or {way_out('value', 'COLUMN').lower()}"
             )
-        stem = rows.table.origin.rpartition("/")[2].rpartition(", ")[2].partition(".")[0]
-        return [name.replace("{file}", stem) for name in context.given("series", list(options.series))]
+        return [rows.table.with_file_name(name) for name in context.given("series", list(options.series))]
     names = rows.table.labels(rows.values)
     if len(names) == 1 and (names[0].lower() == "value" or not rows.table.names[rows.values[0]]):
         names = ["load"]
-    if group_names is None and len(names) == 1:
+    if meters is None and len(names) == 1:
         context.decide("series", names, "named after its column")
     return names
 
@@ -118,8 +114,8 @@ def _intervals(
         # Of two stamps in one minute, the one that is nearer to it stays.
         shares = np.flatnonzero((minutes[1:] == minutes[:-1]) & (series[1:] == series[:-1]))
         is_kept[np.where(error[shares] <= error[shares + 1], shares + 1, shares)] = False
-        for_each = np.flatnonzero(is_kept)
-        is_kept[for_each[1:][(np.diff(minutes[for_each]) == 0) & (np.diff(series[for_each]) == 0)]] = False
+        kept = np.flatnonzero(is_kept)
+        is_kept[kept[1:][(np.diff(minutes[kept]) == 0) & (np.diff(series[kept]) == 0)]] = False
     lengths = np.zeros(len(order), dtype=np.int64)
     lengths[is_kept] = _spacing(rows, series[is_kept], minutes[is_kept], instants.are_ends, context)
     strays = np.flatnonzero(lengths == 0)
@@ -159,47 +155,40 @@ def _spacing(rows: Rows, series: Ints, minutes: Ints, are_ends: bool, context: C
     return np.where(lengths < 0, counts[1:].argmax() + 1, lengths)
 
 
-def _as_power(
-    rows: Rows,
-    column: int,
-    order: Ints,
-    series: Ints,
-    names: list[str],
-    minutes: Ints,
-    lengths: Ints,
-    values: Floats,
-    instants: Instants,
-    options: MeterReading,
-    context: Context,
-) -> tuple[Ints, Ints, Ints, Floats, list[registers.Edge]]:
+def _as_power(rows: Rows, column: _Column, are_ends: bool, options: MeterReading, context: Context) -> Content:
     table = rows.table
-    units, by_row = units_of(rows, column, options, context)
-    which = 0 if by_row is None else by_row[order]
-    factor, is_energy = (
-        np.array([unit.factor for unit in units])[which],
-        np.array([unit.is_sum for unit in units])[which],
-    )
+    units, by_row = units_of(rows, column.place, options, context)
+    which = 0 if by_row is None else by_row[column.order]
+    factor = np.array([unit.factor for unit in units])[which]
+    is_energy = np.array([unit.is_sum for unit in units])[which]
     is_cumulative = options.cumulative
     if is_cumulative is not None:
         context.given("cumulative", is_cumulative)
     elif is_energy.all():
-        is_cumulative = registers.is_register(series, minutes, values, table.origin, table.header(column), context)
+        about = (table.origin, table.header(column.place))
+        is_cumulative = registers.is_register(column.series, column.minutes, column.values, *about, context)
     if not is_cumulative:
-        load_mw = values * factor * np.where(is_energy, 60 / lengths, 1)
-        return series, minutes - lengths if instants.are_ends else minutes, lengths, load_mw, []
-
+        starts = column.minutes - column.lengths if are_ends else column.minutes
+        load_mw = column.values * factor * np.where(is_energy, 60 / column.lengths, 1)
+        return Content(readings_frame(column.names, column.series, starts, column.lengths, load_mw))
     if not is_energy.all():
         raise InputError(f"{table.origin}: a register counts energy, not {units[0].name}. {way_out('unit', 'kWh')}")
-    if rows.stamps.length is not None and not instants.are_ends:
+    return _from_registers(rows, column, factor, are_ends, context)
+
+
+def _from_registers(rows: Rows, column: _Column, factor: Floats, are_ends: bool, context: Context) -> Content:
+    series, minutes, lengths = column.series, column.minutes, column.lengths
+    is_listed_by_start = rows.stamps.length is not None and not are_ends
+    if is_listed_by_start:
         minutes = minutes + lengths  # A register that is listed with an interval is read at its end.
-    elif instants.are_ends:
+    if is_listed_by_start or are_ends:
         lengths = np.where(np.append(series[1:] == series[:-1], False), np.roll(lengths, -1), lengths)
-    energy, falls = registers.energies(series, minutes, lengths, values)
+    energy, falls = registers.energies(series, minutes, lengths, column.values)
     if falls.any():
         context.warn(
-            f"{table.cite(order[falls.argmax() + 1], column)} is below the reading before it in "
-            f"{quoted(names[series[falls.argmax()]])}. Intervals left as gaps after such a reset: {falls.sum()}."
+            f"{rows.table.cite(column.order[falls.argmax() + 1], column.place)} is below the reading before it. "
+            f"The energy across such a reset is unknown, and is left as a gap. Resets: {falls.sum()}."
         )
-    is_known, load_mw = ~np.isnan(energy), energy * factor * 60 / lengths
-    edges = registers.edges_of(names, series, minutes, lengths, values * factor)
-    return series[is_known], minutes[is_known], lengths[is_known], load_mw[is_known], edges
+    known, load_mw = ~np.isnan(energy), energy * factor * 60 / lengths
+    frame = readings_frame(column.names, series[known], minutes[known], lengths[known], load_mw[known])
+    return Content(frame, registers.edges_of(column.names, series, minutes, lengths, column.values * factor))

@@ -55,6 +55,8 @@ def deliver_weather(
     assert service
     key, today = f"open-meteo:{source.key}:{source.place}", now.astimezone(dt.UTC).date()
     mark = dict(marks.get(key, {}))
+    # Among the run's checks, so that whatever shows the data finds the credit in the warehouse.
+    yield Delivery(problems=[Problem("weather_credit", "pass", CREDIT)])
 
     def delivery(frame: pd.DataFrame) -> Delivery:
         frame = frame.assign(station=source.station or DEFAULT_STATION)[list(WEATHER)]

@@ -28,6 +28,7 @@ _HOSTS = {"forecast": "api.open-meteo.com", "archive": "archive-api.open-meteo.c
 _ATTEMPTS = 4
 _TIMEOUT = httpx.Timeout(30, connect=10)
 _MINUTE_LIMIT_SECONDS = 61
+_BACK_OFF = tenacity.wait_exponential(multiplier=0.5) + tenacity.wait_random(0, 0.5)
 
 
 class Unavailable(GridcastError):
@@ -78,7 +79,7 @@ def fetch(
 
 def _wait(state: tenacity.RetryCallState) -> float:
     error = state.outcome.exception() if state.outcome else None
-    return max(getattr(error, "wait_seconds", 0), tenacity.wait_exponential_jitter(0.5, jitter=0.5)(state))
+    return max(getattr(error, "wait_seconds", 0), _BACK_OFF(state))
 
 
 def _request(url: str, query: dict[str, Any]) -> pd.DataFrame:

@@ -58,7 +58,7 @@ def timed_rows(
         raise NoTable(f"{table.origin}: there is a header but no rows. It is read once it has some.")
     taken = {column for name in named for column in range(len(table.names)) if table.names[column] == name}
     slots = slot_columns(table.names)
-    roles = find_roles(table, taken, context) if not slots else _roles_beside(table, slots, taken, context)
+    roles = find_roles(table, taken | set(slots), context)
     if slots and _is_daily(table, roles) and not 0 < len(taken & set(slots)) < len(slots):
         table, roles = unfold(table, slots, roles, context)
         values = [len(table.names) - 1]
@@ -73,10 +73,6 @@ def timed_rows(
             "a number or a name needs quotes around it. Mend the line, or correct separator for this source."
         )
     return rows
-
-
-def _roles_beside(table: Table, slots: dict[int, str], taken: set[int], context: Context) -> Roles:
-    return find_roles(table, taken | set(slots), context)
 
 
 def _is_daily(table: Table, roles: Roles) -> bool:
@@ -190,34 +186,23 @@ def _records(rows: Rows, context: Context) -> Mask:
     cells = [table.columns[column].take(untimed) for column in rows.values]
     has_number = np.any([holds_number(own) for own in cells], axis=0)
     has_text = np.any([_is_filled(own, context) for own in cells], axis=0) & ~has_number
-    time_columns = list(rows.roles.values())
     for row, is_numeric in zip(untimed[has_number | has_text], has_number[has_number | has_text], strict=True):
-        written = " ".join(table.cell(row, column) for column in time_columns).strip()
+        time_cells = {table.names[column]: table.cell(row, column) for column in rows.roles.values()}
+        written = " ".join(table.cell(row, column) for column in rows.roles.values()).strip()
         is_below = row > last and is_timed.any()
-        if not is_numeric:
-            is_header = all(words.fold(table.cell(row, at)) == words.fold(table.names[at]) for at in rows.values)
-            is_heading = words.TIME.within(written) and not split_date(written)
-            if (
-                is_heading
-                and not is_header
-                and not is_below
-                and is_timed[:row].any()
-                and "value" not in table.names[-1:]
-            ):
-                return _above_second_table(rows, is_timed, row, context)
-        elif not words.TOTAL.within(written) and not (is_below and not any(map(str.isdigit, written[:1]))):
-            if table.cell(row, rows.time_column) != table.names[rows.time_column] and not _is_header_row(
-                table, row, time_columns
-            ):
+        names_time = any(words.fold(cell) == words.fold(name) != "" for name, cell in time_cells.items())
+        if is_numeric:
+            is_note = words.TOTAL.within(written) or (is_below and not written[:1].isdigit())
+            if not is_note and not names_time:
                 raise InputError(_not_a_time(rows, row, written, context))
+        elif not is_below and is_timed[:row].any() and words.TIME.within(written) and not split_date(written):
+            repeats = all(words.fold(table.cell(row, at)) == words.fold(table.names[at]) for at in rows.values)
+            if not repeats and not (names_time and "layout" in context.decisions):
+                return _above_second_table(rows, is_timed, row, context)
     if not is_timed.any():
         raise NoTable(f"{table.origin}: no row has both a time and a value. {way_out('time', 'COLUMN')}")
     context.observe("rows without a time", len(untimed), "empty rows, notes and totals are passed over")
     return is_timed
-
-
-def _is_header_row(table: Table, row: int, columns: list[int]) -> bool:
-    return any(table.cell(row, column) == table.names[column] != "" for column in columns)
 
 
 def _above_second_table(rows: Rows, is_timed: Mask, row: int, context: Context) -> Mask:

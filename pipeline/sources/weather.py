@@ -12,8 +12,15 @@ from pipeline.core.grid import DAY_MINUTES, Floats, Ints
 from pipeline.core.settings.sources import TariffSource, WeatherSource
 from pipeline.core.units import Unit
 from pipeline.sources import words
-from pipeline.sources.context import Context, NoTable, Unsettled, listed
-from pipeline.sources.instants import Instants, as_times, declared_minutes, instants_of, without_duplicates
+from pipeline.sources.context import Context, Unsettled, listed
+from pipeline.sources.instants import (
+    Instants,
+    as_times,
+    declared_minutes,
+    first_values,
+    instants_of,
+    without_duplicates,
+)
 from pipeline.sources.numbers import is_numeric, read_numbers
 from pipeline.sources.rows import Rows, timed_rows
 from pipeline.sources.tables.table import Table, as_text, distinct
@@ -53,14 +60,17 @@ def read_weather(table: Table, source: WeatherSource, context: Context) -> pd.Da
     )[0]
     layout = _Layout(rows, stations, issued, groups)
 
-    values = {
-        variable: _values(rows.table, column, variable, context)
-        for variable, column in sorted(chosen.items(), key=lambda pair: "temperature" not in pair[0])
-    }
-    units = {
-        variable: unit_of(rows.table, chosen[variable], variable, own, source, context)
-        for variable, own in values.items()
-    }
+    values, units = {}, {}
+    # Temperatures first, since their unit says which system the others are in.
+    for variable, column in sorted(chosen.items(), key=lambda pair: "temperature" not in pair[0]):
+        try:
+            own = _values(rows.table, column, variable, context)
+            values[variable], units[variable] = own, unit_of(rows.table, column, variable, own, source, context)
+        except InputError as error:
+            if source.columns or "temperature" in variable or not values:
+                raise
+            context.warn(f"{error} Until then, {variable} is left out.")
+            del context.decisions["columns"].value[variable]
     return _frame(layout, values, units, context)
 
 
@@ -97,7 +107,7 @@ def _stations(rows: Rows, source: WeatherSource, context: Context) -> np.ndarray
     if source.station_column:
         found = [table.find(context.given("station_column", source.station_column), "station_column")]
     elif source.station:
-        return np.full(len(table), context.given("station", source.station), dtype=object)
+        return np.full(len(table), table.with_file_name(context.given("station", source.station)), dtype=object)
     else:
         found = [at for at, name in enumerate(table.names) if at not in used and words.STATION.within(name)]
         found = [at for at in found if len(words.words_of(table.names[at])) <= 2 and table.sample(at)][:1]
@@ -113,6 +123,11 @@ def _stations(rows: Rows, source: WeatherSource, context: Context) -> np.ndarray
 
 def _issue_times(rows: Rows, source: WeatherSource, context: Context) -> Floats:
     table = rows.table
+    if source.issued_at == "{modified}":
+        if not context.modified:
+            raise InputError(f"{table.origin}: only a file has a time of modification. Set issued_at to a column.")
+        context.given("issued_at", source.issued_at)
+        return np.full(len(table), np.ceil(context.modified))
     if source.issued_at:
         column = table.find(context.given("issued_at", source.issued_at), "issued_at")
     else:
@@ -148,9 +163,7 @@ def _values(table: Table, column: int, variable: str, context: Context) -> Float
 
 def _frame(layout: _Layout, values: dict[str, Floats], units: dict[str, Unit], context: Context) -> pd.DataFrame:
     rows = layout.rows
-    any_value = pd.DataFrame(values).bfill(axis=1).iloc[:, 0].to_numpy()
-    if np.isnan(any_value).all():
-        raise NoTable(f"{rows.table.origin}: {listed(rows.table.labels(rows.values))} has no values.")
+    any_value = first_values(rows, list(values.values()))
     if not (rows.stamps.wall % DAY_SECONDS).any() and rows.stamps.length is None:
         rows = replace(rows, zone=Zone(context.site_zone, 0.0))
         layout = replace(layout, rows=rows)
@@ -208,13 +221,7 @@ def _step_minutes(rows: Rows, order: Ints, groups: Ints, seconds: Floats, contex
         return context.given("interval_minutes", context.options.interval_minutes)
     gaps = (np.diff(seconds)[np.diff(groups[order]) == 0] // 60).astype(np.int64)
     if not (gaps := gaps[gaps > 0]).size:
-        return (
-            60
-            if (rows.stamps.wall % DAY_SECONDS).any()
-            or "stamp" in rows.roles
-            and kind_of(rows.table, rows.roles["stamp"]) == "stamp"
-            else DAY_MINUTES
-        )
+        return 60 if (rows.stamps.wall % DAY_SECONDS).any() else DAY_MINUTES
     return int(np.bincount(np.where(gaps >= DAY_MINUTES - 60, DAY_MINUTES, gaps)).argmax())
 
 

@@ -92,9 +92,10 @@ def unit_of(table: Table, column: int, variable: str, values: Floats, source: We
     high = float(np.quantile(known, 0.98)) if len(known) else 0.0
     name = _by_size(variable, high, key, context)
     if name is None:
+        choices = ", ".join(dict.fromkeys(one.name for one in units.values()))
         raise Unsettled(
             f"{table.origin}: {quoted(header)} reaches {high:g}, which is no {variable} in a usual unit. Set "
-            f"units: {{{variable}: UNIT}} for this source, with one of {', '.join(dict.fromkeys(one.name for one in units.values()))}."
+            f"units: {{{variable}: UNIT}} for this source, with one of {choices}."
         )
     if name == "C" and len(known) and np.median(known) > 38:
         context.warn(f"{table.origin}: {quoted(header)} was read as °C. If it is °F, set units: {{{variable}: F}}.")

@@ -99,11 +99,11 @@ EAST_ASIAN_WORDS = (
 _LOAD_UNIT = re.compile(
     r"(?<![^\W\d_\u3040-\u9fff])(?<![/万千萬])(?<!/ )(?<!per )"
     r"((?:[万千] ?)?[kmg]wh?(?:/hh?)?|wh|mwmed(?:io)?|[мк]вт(?:[·*. ]?ч)?|(?:kilo|mega|giga)?watt(?:[ -]?hour)?s?"
-    r"|万?千瓦时?|兆瓦时?|萬瓩)(?![^\W\d_\u3040-\u9fff])"
+    r"|万?千瓦时?|兆瓦时?|萬瓩)(?![^\W\d_\u3040-\u9fff]|/m)"
     r"|(?:^|[(\[]|_|\bin )(w)(?:$|[)\]])"
 )
 _SCALED = re.compile(
-    r"(?:\b10{2,}|\b0[.,]0*1|['’,]000s?|10\^\d|thousands?(?: of)?|tsd\.?|[百亿億]万?) ?x? ?[kmg]?wh?\b"
+    r"(?:(?:\b|[x×*])10+|\b0[.,]0*1|['’,]000s?|10\^\d|thousands?(?: of)?|tsd\.?|[百亿億]万?) ?x? ?[kmg]?wh?\b"
 )
 
 
@@ -118,8 +118,9 @@ def load_units_in(text: str) -> list[Unit]:
     return list(dict.fromkeys(unit for unit in found if unit))
 
 
-MISSING = frozenset(
+_MISSING = (
     "|-|--|---|–|—|.|..|...|?|*|**|x|m|na|n/a|n.a.|n.a|n/e|n/d|nd|n.d.|n.v.|k.a.|nan|-nan|nat|null|(null)|none|nil"
     "|<na>|\\n|missing|no data|not available|undefined|#n/a|#na|#nv|#n/d|#value!|#div/0!|#ref!|#num!|#wert!"
-    "|欠測|缺失|无".split("|")
+    "|欠測|缺失|无"
 )
+MISSING = frozenset(_MISSING.split("|"))

@@ -20,6 +20,7 @@ from pipeline.sources.tables.table import Table
 
 _SEPARATORS = "\t;|,"
 _HEAD_BYTES = 4 * limits.LINE_BYTES
+_WHOLE_AND_DECIMALS = re.compile(r"-?([\d.,]{0,30}?)(?:[.,](\d*))?")
 _PADDED_QUOTE = r'(^|{0})[ ]+"'
 
 
@@ -119,9 +120,8 @@ def _complete_until(text: bytes, start: int, separator: str, origin: str, contex
     row = own[0]
     if not shape_of(row) and not any(line[:4] == last[:4] for line in earlier[-3:]):
         return len(text)
-    fewest = [min(counts) for counts in zip(*(_digits(other[-1]) for other in rows if other[-1]), strict=True)]
-    has_fewer_digits = len(rows) > 2 and any(own < least for own, least in zip(_digits(row[-1]), fewest, strict=False))
-    if len(row) < min(map(len, rows)) or last.count('"') % 2 or has_fewer_digits:
+    has_lost_digits = _has_lost_digits(row[-1], [other[-1] for other in rows if other[-1]])
+    if len(row) < min(map(len, rows)) or last.count('"') % 2 or has_lost_digits:
         line = text.count(b"\n") + 1
         context.warn(
             f"{origin}, line {line}: {quoted(last)} looks cut short and was left out. "
@@ -131,10 +131,14 @@ def _complete_until(text: bytes, start: int, separator: str, origin: str, contex
     return len(text)
 
 
-def _digits(cell: str) -> tuple[int, int]:
-    """How many digits a number has before its last mark, and how many of its decimals can be insisted on."""
-    match = re.fullmatch(r"-?([\d.,]*?)(?:[.,](\d*))?", cell)
-    return (len(match[1]), min(len(match[2] or ""), 3)) if match else (99, 99)
+def _has_lost_digits(cell: str, earlier: list[str]) -> bool:
+    """Whether a number is far below all before it, or lacks decimals that they all have."""
+    matches = [_WHOLE_AND_DECIMALS.fullmatch(one) for one in (cell, *earlier)]
+    parts = [(int(re.sub(r"\D", "", one[1]) or 0), min(len(one[2] or ""), 3)) for one in matches if one]
+    if len(parts) < max(len(matches), 3):
+        return False
+    (whole, decimals), (wholes, places) = parts[0], zip(*parts[1:], strict=True)
+    return (not decimals and whole < min(wholes) / 5) or (len(earlier) >= 12 and decimals < min(places))
 
 
 def _columns(

@@ -41,6 +41,11 @@ class Table:
     def place(self, row: int) -> str:
         return f"{self.origin}, {'line' if self.separator else 'row'} {self.lines[row]}"
 
+    def with_file_name(self, name: str) -> str:
+        """A series' or a station's name, in which {file} stands for the file's name without its suffixes."""
+        file = re.sub(r", sheet '.*", "", self.origin).rpartition("/")[2].rpartition(", ")[2]
+        return name.replace("{file}", re.sub(r"(\.[A-Za-z]\w{1,6})+$", "", file))
+
     def cell(self, row: int, column: int) -> str:
         value = self.columns[column][int(row)].as_py()
         return "" if value is None else str(value).strip()

@@ -50,7 +50,7 @@ def read_periods(table: Table, roles: Roles, day: Floats, valued: Mask, zone: Zo
         and (step == 3600).all()
         and known[-1] < 24
         and part_length is None
-        and _has_no_gap_rule(day, number, zone)
+        and _follow_the_clock(day, number, zone)
     ):
         ends = "the header says so" if is_end(table.header(column)) else ""
         return Stamps(day + (number - 1) * 3600 + within, mark=mark, ends=ends)
@@ -70,7 +70,7 @@ def read_periods(table: Table, roles: Roles, day: Floats, valued: Mask, zone: Zo
     return Stamps(start + length, offset, mark, length, ends="periods")
 
 
-def _has_no_gap_rule(day: Floats, number: Floats, zone: Zone) -> bool:
+def _follow_the_clock(day: Floats, number: Floats, zone: Zone) -> bool:
     """False if hours from 0 run straight through a short day, and so count the time since midnight."""
     midnights = np.unique(day[np.isfinite(day)])
     short = midnights[zone.passes(midnights + DAY_SECONDS)[0] - zone.passes(midnights)[0] < DAY_SECONDS]
@@ -111,13 +111,18 @@ def _within_the_hour(table: Table, column: int) -> tuple[Floats, float | None]:
 
 def _period_seconds(table: Table, column: int, day: Floats, number: Floats, context: Context) -> Floats:
     """The length of each row's period, from how many a day has. A market may move to shorter ones."""
-    if context.options.interval_minutes:
-        return np.full(len(day), context.given("interval_minutes", context.options.interval_minutes) * 60.0)
     highest = pd.Series(number).groupby(day).max().dropna()
     fitting = pd.Series(np.nan, highest.index)
     for minutes in _MINUTES:
         fitting[(highest * minutes).isin([1380, 1440, 1500])] = minutes
-    header = table.header(column)
+    header, given = table.header(column), context.options.interval_minutes
+    if given:
+        if len(fitting) > 1 and (fitting > given).all():
+            raise InputError(
+                f"{table.origin}: each day has {highest.iloc[0]:g} periods in {quoted(header)}, too few for periods of "
+                f"{given} minutes. Correct interval_minutes for this source, or leave it out."
+            )
+        return np.full(len(day), context.given("interval_minutes", given) * 60.0)
     names_hours = words.HOUR.within(header) and not words.PERIOD.within(header) and highest.max() <= 25
     if len(highest) == 1 and not names_hours and fitting.iloc[0] == 60:
         fitting[:] = np.nan  # Half a day of half hours looks the same.
@@ -148,7 +153,7 @@ def _through_clock_changes(
         if not len(rows):
             continue
         own, seconds, gained = number[rows], step[rows[0]], extra[rows[0]]
-        usual, is_last_day = DAY_SECONDS / seconds, changing == np.nanmax(day[valued])
+        usual = DAY_SECONDS / seconds
         first, second = zone.passes(changing + np.arange(usual) * seconds)
         affected = np.flatnonzero(first != second) + 1
         counts = np.bincount(own.astype(np.int64), minlength=int(usual) + 2)
@@ -164,7 +169,7 @@ def _through_clock_changes(
                 number[late], mark[late] = number[late] - usual - 1 + affected[0], 1
         else:
             repeats = counts.max() >= 2 * np.median(counts[counts > 0])
-            follows_clock = mark[rows].any() or repeats or own.max() == usual or not is_last_day and own.max() > usual
+            follows_clock = mark[rows].any() or repeats or own.max() == usual
         if follows_clock:
             offset[day == changing] = np.nan
     return offset, number, mark

@@ -30,7 +30,11 @@ def interval_lengths(series: Ints, starts: Ints, usual: int | None) -> Ints:
     is_regular = is_interval(step) & (sizes >= _SHORT_RUN) & ((step >= 5) | (sizes >= 10))
     finest = runs["step"].where(is_regular).groupby(owner).transform("min").to_numpy()
     at_an_end = (np.diff(owner, prepend=-1) != 0) | (np.append(step[1:], 0) == 0)
-    is_firm = is_regular & ((step == finest) | (step * sizes >= _LASTING_MINUTES) | at_an_end)
+    regular = runs["step"].where(is_regular).groupby(owner)
+    is_on_the_way = (regular.shift(1) > step) | (regular.shift(-1) > step)
+    is_firm = is_regular & (
+        (step == finest) | (step * sizes >= _LASTING_MINUTES) | at_an_end | is_on_the_way.to_numpy()
+    )
     if (lacks_run := np.isnan(finest)).any():
         # Among a few rows, the closest two give the spacing.
         closest = runs["step"].where(is_interval(step)).groupby(owner).transform("min").to_numpy()

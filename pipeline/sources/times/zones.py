@@ -5,7 +5,7 @@ import math
 import re
 from bisect import bisect_left
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
@@ -66,6 +66,10 @@ def _offset(zone: str, moment: float) -> float:
     return (dt.datetime.fromtimestamp(moment, ZoneInfo(zone)).utcoffset() or dt.timedelta()).total_seconds()
 
 
+def _differs(zone: str, offset: float, moment: int) -> bool:
+    return _offset(zone, moment) != offset
+
+
 @lru_cache(maxsize=1024)
 def _changes_in(zone: str, year: int) -> list[int]:
     found = []
@@ -73,7 +77,7 @@ def _changes_in(zone: str, year: int) -> list[int]:
         before = _offset(zone, day)
         if _offset(zone, day + DAY_SECONDS) != before:
             seconds = range(day, day + DAY_SECONDS + 1)
-            found.append(day + bisect_left(seconds, True, key=lambda at, old=before: _offset(zone, at) != old))  # type: ignore[misc]
+            found.append(day + bisect_left(seconds, True, key=partial(_differs, zone, before)))
     return found
 
 

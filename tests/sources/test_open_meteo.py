@@ -1,0 +1,129 @@
+import datetime as dt
+import logging
+
+import pandas as pd
+import pytest
+
+from pipeline.core.settings.sources import OpenMeteoSettings
+from pipeline.sources.open_meteo_client import Unavailable, address, fetch
+from pipeline.steps.ingest import ingest
+from pipeline.steps.site import open_site
+from tests.support.open_meteo import running_open_meteo
+from tests.support.site import ISSUE_DATE, gridcast, readings, write_site
+
+SCHEDULED = dt.datetime.combine(ISSUE_DATE, dt.time(2, 30), dt.UTC)
+NOW = SCHEDULED + dt.timedelta(seconds=40)
+DAY = dt.timedelta(1)
+KEY = "key-for-testing"
+
+
+@pytest.fixture
+def service(monkeypatch):
+    monkeypatch.setenv("NO_PROXY", "127.0.0.1")
+    with running_open_meteo(ISSUE_DATE) as server:
+        yield server
+
+
+def place(service, **more):
+    return {"latitude": 52.5, "longitude": 13.4, "base_url": service.url, "api_key": KEY} | more
+
+
+def config_for(folder, service, **more):
+    return write_site(folder, readings(["north"], days=40), [{"open_meteo": place(service, **more), "station": "town"}])
+
+
+def weather(site, variable="temperature"):
+    return site.lake.snapshot().weather(["town"]).query("variable == @variable")
+
+
+def test_history_is_fetched_once_and_a_forecast_each_night(tmp_path, service):
+    site = open_site(config_for(tmp_path, service, history_from="2023-01-01"))
+    assert list(ingest(site, NOW).problems["example"]) == ["Weather data by Open-Meteo.com, CC BY 4.0"]
+    ingest(site, NOW + dt.timedelta(minutes=10))
+    service.today += 3 * DAY
+    ingest(site, NOW + 3 * DAY)
+    assert [path.rpartition("/")[2] for path, _ in service.requests] == ["forecast", "archive", "archive", "forecast"]
+
+    frame = weather(site)
+    observed = frame[frame["issued_at"].isna()]
+    assert list(observed["time"]) == list(pd.date_range("2023-01-01 00:00Z", pd.Timestamp(NOW + 3 * DAY), freq="h"))
+    assert list(frame["issued_at"].dropna().unique()) == [SCHEDULED, SCHEDULED + 3 * DAY]
+    assert frame[frame["issued_at"] == SCHEDULED]["time"].max() > SCHEDULED + 8 * DAY
+
+
+def test_instants_stay_and_sums_move_to_the_hour_before(tmp_path, service):
+    ingest(site := open_site(config_for(tmp_path, service)), NOW)
+    for variable, factor, hours_back in (
+        ("humidity", 1, 0),
+        ("wind_speed", 1 / 3.6, 0),
+        ("precipitation", 1, 1),
+        ("irradiance", 1, 1),
+    ):
+        frame = weather(site, variable)
+        assert set(frame["interval_minutes"]) == {60 * hours_back}
+        assert list(frame["value"]) == pytest.approx(list((frame["time"].dt.hour + hours_back) % 24 * factor))
+
+
+def test_a_forecast_that_is_fetched_hours_late_is_not_dated_back(tmp_path, service):
+    ingest(site := open_site(config_for(tmp_path, service)), SCHEDULED + dt.timedelta(hours=5))
+    assert list(weather(site)["issued_at"].dropna().unique()) == [SCHEDULED + dt.timedelta(hours=5)]
+
+
+def refusal(status, reason):
+    return status, {"error": True, "reason": reason}
+
+
+@pytest.mark.parametrize(
+    ("fault", "least_wait"),
+    [
+        ((503, "<html>"), 0.5),
+        ((200, '{"hourly": {"time": [17'), 0.5),
+        ((200, {"hourly": {"time": [0, 3600], "temperature_2m": [1]}}), 0.5),
+        ("nulls", 0.5),
+        ("hang up", 0.5),
+        (refusal(429, "Minutely API request limit exceeded."), 60),
+    ],
+)
+def test_a_passing_fault_is_waited_out(service, fault, least_wait):
+    service.faults, waits = [fault] * 2, []
+    assert len(fetch(OpenMeteoSettings(**place(service)), "forecast", {}, waits.append)) == 5 * 7 * 24
+    assert least_wait <= waits[0] <= waits[1]
+
+
+@pytest.mark.parametrize(
+    ("fault", "requests"),
+    [(refusal(400, f"Bad key {KEY}"), 1), (refusal(429, "Daily API request limit exceeded."), 1), ((503, ""), 4)],
+)
+def test_a_lasting_fault_is_given_up_and_the_key_is_never_shown(service, caplog, fault, requests):
+    service.faults = [fault] * 9
+    with caplog.at_level(logging.DEBUG), pytest.raises(Unavailable, match=f"status {fault[0]}") as raised:
+        fetch(OpenMeteoSettings(**place(service)), "forecast", {}, lambda _: None)
+    assert [query["apikey"] for _, query in service.requests] == [KEY] * requests
+    assert "apikey=***" in caplog.text
+    assert KEY not in caplog.text + str(raised.value)
+
+
+def test_history_goes_on_where_it_broke_off(tmp_path, service):
+    site = open_site(config_for(tmp_path, service, history_from="2023-01-01"))
+    service.faults = [None, None, refusal(429, "Hourly API request limit exceeded.")]
+    assert "no history" in ingest(site, NOW).problems["example"].iloc[-1]
+    ingest(site, NOW)
+    assert service.requests[3:] == service.requests[2:3]
+    assert weather(site)["time"].min() == pd.Timestamp("2023-01-01 00:00Z")
+
+
+def test_an_outage_does_not_cost_the_forecast(tmp_path, service):
+    service.faults = [refusal(429, "Daily API request limit exceeded.")] * 9
+    config = config_for(tmp_path, service)
+    assert gridcast("run", "--date", ISSUE_DATE, "--config", config).code == 0
+    warehouse = open_site(config).warehouse
+    assert len(warehouse.query("select * from load_forecast")) == 48
+    assert (
+        "Daily" in warehouse.query("select example from data_quality where check_name = 'weather_service'").iloc[0, 0]
+    )
+
+
+def test_a_key_selects_the_customer_hosts():
+    free, paid = (OpenMeteoSettings(latitude=0, longitude=0, api_key=key) for key in (None, KEY))
+    assert address(free, "forecast") == "https://api.open-meteo.com/v1/forecast"
+    assert address(paid, "archive") == "https://customer-archive-api.open-meteo.com/v1/archive"

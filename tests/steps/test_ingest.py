@@ -1,0 +1,176 @@
+import os
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import fsspec
+import pytest
+
+from pipeline.core.settings import parse_settings
+from pipeline.steps.ingest import ingest
+from pipeline.steps.site import Site
+from tests.support.reading import assert_readings, level, lines, utc
+from tests.support.site import gridcast, write_site
+
+STARTS, LOAD = utc("2024-01-12", 72), level(72)
+
+
+def site_in(folder, *meters, **settings):
+    sources = [{"path": "in/*", "settle_seconds": 0} | source for source in meters or [{}]]
+    return Site(parse_settings({"timezone": "UTC", "country": "DE", "meters": sources} | settings).at(folder))
+
+
+def put(folder, name, hours, values=LOAD, header="time,MW", form="%F %R"):
+    path = folder / "in" / name
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(lines(header, [f"{STARTS[at]:{form}},{values[at]}" for at in hours]))
+    return path
+
+
+def stored(site, series="MW"):
+    return site.lake.snapshot().readings([series])
+
+
+def test_copies_and_files_that_overlap_or_adjoin_are_the_same_as_one(tmp_path):
+    for name, hours in {"a": range(30), "b": range(30), "c": range(20, 50), "d": range(50, 72)}.items():
+        put(tmp_path, name, hours)
+    result = ingest(site := site_in(tmp_path))
+    assert (result.files_read, result.new_readings, result.corrected, len(result.problems)) == (4, 72, 0, 0)
+    assert_readings(stored(site), STARTS, 60, LOAD)
+
+
+def test_a_night_without_news_reads_and_commits_nothing_and_no_file_is_touched(tmp_path):
+    path = put(tmp_path, "a", range(72))
+    before = (path.read_bytes(), path.stat().st_mtime_ns)
+    first, second = ingest(site := site_in(tmp_path)), ingest(site)
+    assert (second.files_read, second.version) == (0, first.version)
+    assert (path.read_bytes(), path.stat().st_mtime_ns) == before
+
+
+def test_a_later_file_corrects_and_a_growing_file_does_not_undo_it(tmp_path):
+    put(tmp_path, "main", range(48))
+    ingest(site := site_in(tmp_path))
+    put(tmp_path, "correction", [5], {5: 7})
+    assert ingest(site).corrected == 1
+    put(tmp_path, "main", range(72))
+    assert ingest(site).new_readings == 24
+    assert_readings(stored(site), STARTS, 60, [*LOAD[:5], 7, *LOAD[6:]])
+    revisions = site.lake.snapshot().revisions("MW")
+    assert list(revisions[revisions["interval_start"] == STARTS[5]]["load_mw"]) == [LOAD[5], 7]
+
+
+def test_a_bad_file_is_set_aside_each_night_until_it_is_mended(tmp_path):
+    put(tmp_path, "good", range(24))
+    put(tmp_path, "bad", range(24, 72), [*LOAD[:30], "oops", *LOAD[31:]])
+    site = site_in(tmp_path)
+    for _ in range(2):
+        (problem,) = ingest(site).problems.itertuples()
+        assert (problem.outcome, problem.example[:22]) == ("critical", "in/bad, line 8: 'oops'")
+        assert len(stored(site)) == 24
+    put(tmp_path, "bad", range(24, 72))
+    assert ingest(site).problems.empty
+    assert_readings(stored(site), STARTS, 60, LOAD)
+
+
+def test_mended_settings_read_the_files_again(tmp_path):
+    put(tmp_path, "a", range(72), header="time,load")
+    ingest(site_in(tmp_path, {"unit": "MW"}))
+    site = site_in(tmp_path, {"unit": "kW"})
+    assert ingest(site).corrected == 72
+    assert_readings(stored(site, "load"), STARTS, 60, [value / 1000 for value in LOAD])
+
+
+def test_one_file_settles_the_order_of_the_date_for_the_others_in_this_run_and_the_next(tmp_path):
+    put(tmp_path, "12", range(12), form="%d/%m/%Y %R")
+    put(tmp_path, "13", range(24, 72), form="%d/%m/%Y %R")
+    site = site_in(tmp_path)
+    assert ingest(site).problems.empty
+    put(tmp_path, "late", range(12, 24), form="%d/%m/%Y %R")
+    assert ingest(site).problems.empty
+    assert_readings(stored(site), STARTS, 60, LOAD)
+
+
+@pytest.mark.parametrize("order", [(0, 1, 2), (2, 0, 1)])
+def test_registers_lose_no_interval_between_files_in_any_order(tmp_path, order):
+    registers = [sum(LOAD[:at]) for at in range(72)]
+    site = site_in(tmp_path, {"cumulative": True, "series": "m"})
+    for day in order:
+        put(tmp_path, str(day), range(24 * day, 24 * day + 24), registers, "time,MWh")
+        ingest(site)
+    assert_readings(stored(site, "m"), STARTS[:-1], 60, LOAD[:-1])
+
+
+def test_a_file_that_is_still_being_written_waits_for_the_next_run(tmp_path):
+    path, is_done = put(tmp_path, "a", range(24)), threading.Event()
+    put(tmp_path, "b.csv.part", range(24, 72))
+
+    def keep_writing():
+        while not is_done.wait(0.01):
+            with path.open("a") as file:
+                file.write("\n")
+
+    site = site_in(tmp_path, {"settle_seconds": 1.5})
+    site.lake.snapshot()
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(keep_writing)
+        try:
+            result = ingest(site)
+        finally:
+            is_done.set()
+    assert (result.new_readings, list(result.problems["check_name"])) == (0, ["file_incomplete"])
+    os.utime(path, (time.time() - 60,) * 2)
+    assert ingest(site).new_readings == 24
+
+
+def test_ten_runs_at_once_store_each_reading_once(tmp_path):
+    put(tmp_path, "a", range(72))
+    with ThreadPoolExecutor(10) as pool:
+        results = list(pool.map(lambda _: ingest(site_in(tmp_path)), range(10)))
+    assert sum(result.new_readings for result in results) == 72
+    assert len(site_in(tmp_path).lake.snapshot().revisions("MW")) == 72
+
+
+def test_a_series_name_is_only_data(tmp_path):
+    names = ["../../up", "=1+1", "O'Neil; --", "区域 1", "007", "NA"]
+    folder = tmp_path / "site [1]"
+    (folder / "in").mkdir(parents=True)
+    rows = [f"{name},{at:%F %R},1" for name in names for at in STARTS[:4]]
+    (folder / "in/a.csv").write_text(lines("meter,time,MW", rows), encoding="utf-8")
+    ingest(site := site_in(folder))
+    assert list(site.lake.snapshot().series) == sorted(names)
+    assert [path.name for path in tmp_path.iterdir()] == ["site [1]"]
+
+
+def test_files_of_different_meters_under_one_name_are_reported_and_can_be_named_after_their_files(tmp_path):
+    (tmp_path / "in").mkdir()
+    for name, base in (("north.csv", 1000), ("south.csv", 5000)):
+        rows = [f"{at:%F %R},{value}" for at, value in zip(utc("2024-01-01", 720), level(720, base), strict=True)]
+        (tmp_path / "in" / name).write_text(lines("time,MW", rows))
+    assert list(ingest(site_in(tmp_path)).problems["check_name"]) == ["overlap_warning"]
+    ingest(site := site_in(tmp_path, {"series": "{file}"}, data_dir="other"))
+    assert stored(site, "south")["load_mw"].min() == 5000
+
+
+def test_a_forecast_file_can_take_its_own_time_as_the_issue_time(tmp_path):
+    put(tmp_path, "a", range(72))
+    (path := tmp_path / "forecast.csv").write_text("time,temp\n2024-01-15 00:00,5\n2024-01-15 01:00,6\n")
+    os.utime(path, (STARTS[3].timestamp(),) * 2)
+    ingest(site := site_in(tmp_path, weather=[{"path": "forecast.csv", "issued_at": "{modified}"}]))
+    assert list(site.lake.snapshot().weather(["weather"])["issued_at"]) == [STARTS[3]] * 2
+
+
+def test_files_on_s3(tmp_path, s3):
+    url = s3.new_lake()
+    fsspec.filesystem("s3", skip_instance_cache=True).pipe_file(
+        f"{url}/a.csv", put(tmp_path, "a", range(72)).read_bytes()
+    )
+    site = site_in(tmp_path, {"path": f"{url}/*.csv"})
+    assert [ingest(site).files_read for _ in range(2)] == [1, 0]
+    assert_readings(stored(site), STARTS, 60, LOAD)
+
+
+def test_the_command_loads_the_rest_and_exits_2_when_a_path_fits_nothing(tmp_path):
+    outcome = gridcast("ingest", "--config", write_site(tmp_path, weather=[{"path": "wether/*.csv"}]))
+    assert outcome.code == 2
+    assert "wether/*.csv: no file matches" in outcome.err
+    assert "New readings: 4,318" in outcome.out
