@@ -34,7 +34,7 @@ def prune_files(lake: Lake, now: float) -> int:
 
 
 def _strays(snapshot: Snapshot) -> list[Listed]:
-    """Files that no commit names. Those older than the log itself are spared: they may be all that is left of a lake."""
+    """Files that no commit names. Those older than the log are spared: they may be all that is left of a lake."""
     found = snapshot.objects.walk("lake")
     began = next((one.modified for one in found if one.name == log.numbered(log.LOG, 1)), float("inf"))
     known = snapshot.state.files.keys() | snapshot.state.retired.keys()

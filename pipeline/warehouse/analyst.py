@@ -21,7 +21,8 @@ def grant_analyst(warehouse: Warehouse, role: str, password: str | None) -> None
         database, schema = execute(connection, "SELECT current_database(), current_schema()").one()
         can_write = execute(
             connection,
-            "SELECT has_table_privilege(oid, 'pipeline_run', 'INSERT, UPDATE, DELETE') FROM pg_roles WHERE rolname = :role",
+            """SELECT has_table_privilege(oid, 'pipeline_run', 'INSERT, UPDATE, DELETE')
+               FROM pg_roles WHERE rolname = :role""",
             {"role": role},
         ).scalar()
         if can_write:

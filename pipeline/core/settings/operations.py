@@ -14,7 +14,7 @@ class KeepSettings(Section):
     """For how many days after it was written each thing is kept. Forecasts stay unless a number is set."""
 
     staging_days: Days = 3
-    model_days: Days = 100
+    model_days: Days = 35
     passed_check_days: Days = 90
     model_fit_days: Days = 400
     member_forecast_days: Days | None = None

@@ -1,0 +1,32 @@
+"""gridcast doctor"""
+
+from typing import Annotated
+
+import typer
+from rich.text import Text
+
+from pipeline.cli.options import Config
+from pipeline.cli.output import console, printable
+from pipeline.core.errors import GridcastError
+
+_STYLES = {"ok": "green", "warning": "yellow", "failed": "bold red"}
+
+
+def doctor(
+    deep: Annotated[bool, typer.Option("--deep", help="Read every stored page, to find silent damage.")] = False,
+    config: Config = None,
+) -> None:
+    """Check the settings, sources, lake, warehouse and freshness, and change nothing.
+
+    The exit code is 1 if a check failed; warnings leave it 0.
+    """
+    from pipeline.steps.doctor import examine
+    from pipeline.steps.site import open_site
+
+    outcomes = set()
+    for finding in examine(open_site(config), deep):
+        outcomes.add(finding.outcome)
+        label = (f"{finding.outcome:8}", _STYLES[finding.outcome])
+        console.print(Text.assemble(label, f"{finding.part:10}", printable(finding.text)))
+    if "failed" in outcomes:
+        raise typer.Exit(GridcastError.exit_code)
