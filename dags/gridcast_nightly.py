@@ -119,7 +119,9 @@ def follow_up(published: dict[str, Any], dag_run: Any = None) -> None:
 
 
 @dag(
-    schedule=CronTriggerTimetable(f"{SETTINGS.run_at.minute} {SETTINGS.run_at.hour} * * *", timezone=SETTINGS.timezone),
+    schedule=CronTriggerTimetable(
+        f"{SETTINGS.run_at.minute} {SETTINGS.run_at.hour} * * *", timezone=SETTINGS.timezone, run_immediately=True
+    ),
     description="Load forecasts for the next days, from meter files to the warehouse",
     doc_md=__doc__,
     params=FORM,

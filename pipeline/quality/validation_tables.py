@@ -26,6 +26,11 @@ class Span:
     end: pd.Timestamp
     issued_at: pd.Timestamp
 
+    @property
+    def usual_start(self) -> pd.Timestamp:
+        """Readings from here to `start` say what is usual."""
+        return self.start - _USUAL_DAYS * _DAY
+
     @classmethod
     def of(cls, issue_date: date, horizon_days: int, run_at: time, timezone: str) -> "Span":
         start, now, end = (midnight(issue_date + timedelta(days), timezone) for days in (-7, 0, horizon_days))
@@ -34,7 +39,7 @@ class Span:
 
 def meter_tables(readings: pd.DataFrame, series_ids: Sequence[str], span: Span) -> dict[str, pd.DataFrame]:
     """The week's readings, and a row for each series: one without readings must fail, and no rows fail nothing."""
-    readings = readings[readings["interval_start"] >= span.start - _USUAL_DAYS * _DAY]
+    readings = readings[readings["interval_start"] >= span.usual_start]
     names, starts, size = readings["series_id"], readings["interval_start"], readings["load_mw"].abs()
     is_recent, is_known = starts >= span.start, size.notna()
     usual_peak = size[~is_recent].groupby(names).quantile(0.99).where(lambda peak: peak > 0)

@@ -41,7 +41,8 @@ class Outcome:
             if row.check_name == "no_forecast":
                 self.lost.append(row.series_id)
             if not row.series_id:
-                told = self.notes if row.check_name in ("unknown_series", "readings_end_early") else self.problems
+                is_note = row.check_name.endswith(("unknown_series", "readings_end_early", "_warning"))
+                told = self.notes if is_note else self.problems
                 told.append(f"{row.check_name}: {row.example}")
             elif row.outcome == "critical":
                 self.problems.append(f"{row.series_id}: {row.check_name}. {row.example}")

@@ -37,8 +37,8 @@ class Shard:
         settings = self.site.settings
         return Span.of(self.run.issue_date, settings.horizon_days, settings.run_at, settings.timezone)
 
-    def readings(self) -> pd.DataFrame:
-        return self.snapshot.readings(self.series_ids, before=self.span.midnight)
+    def readings(self, after: pd.Timestamp | None = None) -> pd.DataFrame:
+        return self.snapshot.readings(self.series_ids, before=self.span.midnight, after=after)
 
     def weather(self) -> pd.DataFrame:
         return self.snapshot.weather({station for stations in self.stations.values() for station in stations})

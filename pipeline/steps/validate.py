@@ -31,7 +31,7 @@ def validate(shard: Shard) -> None:
 
 def input_tables(shard: Shard) -> dict[str, pd.DataFrame]:
     stations = sorted({station for own in shard.stations.values() for station in own} - {TARIFF_STATION})
-    meters = meter_tables(shard.readings(), shard.series_ids, shard.span)
+    meters = meter_tables(shard.readings(after=shard.span.usual_start), shard.series_ids, shard.span)
     return meters | weather_tables(shard.weather(), stations, shard.span)
 
 

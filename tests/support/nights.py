@@ -1,62 +1,57 @@
-"""A night's frames with numbers that can be checked by eye, made without any model."""
+"""Running a night in a test, and reading the warehouse without gridcast's own code."""
 
-from datetime import date, timedelta
+import sqlite3
+from contextlib import closing
 
 import numpy as np
 import pandas as pd
 
-from pipeline.core.frames import QUANTILE_COLUMNS
-from pipeline.core.grid import midnight
-from pipeline.warehouse import Run
-from pipeline.warehouse.publish import ShardFrames
+from pipeline.steps.night import run_night
+from pipeline.steps.site import open_site
+from tests.support.site import ISSUE_DATE
 
-ZONE = "Europe/Berlin"
-FIRST_DAY = date(2024, 3, 20)
+NUMBERS = ["forecast_mw", "p05_mw", "p10_mw", "p25_mw", "p50_mw", "p75_mw", "p90_mw", "p95_mw"]
 
 
-def intervals(first, until, minutes=60):
-    return pd.date_range(midnight(first, ZONE), midnight(until, ZONE), freq=f"{minutes}min", inclusive="left")
+def night(config, day=ISSUE_DATE, **options):
+    return run_night(open_site(config), day, **options)
 
 
-def load_at(times):
-    """100 MW at midnight, and one more each local hour."""
-    return 100.0 + times.tz_convert(ZONE).hour.to_numpy()
+def sql(config, query, *params):
+    with closing(sqlite3.connect(config.parent / "var/warehouse.db")) as connection:
+        return pd.read_sql(query, connection, params=params)
 
 
-def run_of(issue_date, run_id=None, data_version=1):
-    return Run(run_id or f"night-{issue_date}", "nightly", issue_date, ZONE, "settings", data_version)
+def forecast(config, day=ISSUE_DATE):
+    rows = sql(config, "SELECT * FROM load_forecast WHERE issue_date = ? ORDER BY series_id, interval_start", f"{day}")
+    return rows.drop(columns="run_id").assign(interval_start=pd.to_datetime(rows["interval_start"], utc=True))
 
 
-def night(issue_date, series=("north",), error=2.0, minutes=60, horizon=2):
-    """The blend is `error` MW too high on lead day 1 and twice that on day 2; the yardstick is 10 MW too low."""
-    past, ahead = (
-        intervals(FIRST_DAY, issue_date, minutes),
-        intervals(issue_date, issue_date + timedelta(horizon), minutes),
-    )
-    local = ahead.tz_convert(ZONE).tz_localize(None)
-    lead_day = (local.normalize() - pd.Timestamp(issue_date)).days.to_numpy() + 1
-    blend = load_at(ahead) + error * lead_day
-    key = pd.DataFrame({"issue_date": issue_date, "lead_day": lead_day, "interval_start": ahead})
-    quantiles = {name: blend + step for name, step in zip(QUANTILE_COLUMNS, range(-9, 10, 3), strict=True)}
-    frames = {
-        "forecast": key.assign(interval_minutes=minutes, local_time=local, forecast_mw=blend, **quantiles).assign(
-            method="blend", weather_basis="none", temperature_c=np.nan
-        ),
-        "members": pd.concat(
-            [
-                key.assign(model="blend", forecast_mw=blend, weight=1.0),
-                key.assign(model="seasonal_naive", forecast_mw=load_at(ahead) - 10, weight=0.0),
-            ]
-        ),
-        "status": pd.DataFrame([{"issue_date": issue_date, "method": "blend", "last_reading": past[-1]}]),
-        "cleaned": pd.DataFrame({"interval_start": past, "interval_minutes": minutes}).assign(
-            raw_mw=load_at(past), clean_mw=load_at(past), flag=None
-        ),
-        "checks": pd.DataFrame([{"check_name": "freshness", "outcome": "pass", "count": 0, "example": None}]),
-    }
-    return ShardFrames(
-        **{
-            name: pd.concat([frame.assign(series_id=one) for one in series], ignore_index=True)
-            for name, frame in frames.items()
-        }
-    )
+def methods(config, day=ISSUE_DATE):
+    return dict(forecast(config, day).groupby("series_id")["method"].first())
+
+
+def outcomes(config, series_id):
+    """The checks that a series did not pass."""
+    query = "SELECT check_name, outcome FROM data_quality WHERE series_id = ? AND outcome <> 'pass'"
+    return dict(sql(config, query, series_id).itertuples(index=False))
+
+
+class Broken:
+    """A member that goes wrong in the way that `fault` names."""
+
+    def __init__(self, fault="raises"):
+        self.fault = fault
+
+    def fit(self, windows, target_mw):
+        if self.fault == "raises":
+            raise RuntimeError("singular matrix")
+
+    def predict(self, windows):
+        return np.full((len(windows), windows.slots), np.nan)
+
+    def save(self):
+        return {"nothing": np.zeros(1)}
+
+    def load(self, state):
+        pass
