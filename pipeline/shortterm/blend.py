@@ -9,7 +9,10 @@ from scipy.optimize import nnls
 from pipeline.core.grid import Floats, Mask
 from pipeline.shortterm.load_scale import LoadScale
 
-P = dict(half=40.0, prior=0.3, power=3.0, bias_half=10.0, bias=0.4, smooth=1.5, shock=0.5)
+_WEIGHT_HALF_LIFE_DAYS = 70
+_PRIOR_DAYS = 1.5
+_BIAS_HALF_LIFE_DAYS = 15
+_BIAS_SHARE = 0.35
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,11 +38,11 @@ def learn_blend(members: Floats, actual: Floats, allowed: Mask, scale: LoadScale
     usable = np.isfinite(members).all(axis=(2, 3)) & allowed[:, None]
     weights = np.zeros(members.shape)
     for lead in range(leads):
-        products, sizes = _daily_products(errors[:, :, lead], usable)
+        products, sizes = _daily_products(errors[:, :, lead])
         total, size = np.zeros((count, count)), 0.0
         for issue in range(issues):
             if issue > lead:
-                keep = 0.5 ** (1 / P["half"])
+                keep = 0.5 ** (1 / _WEIGHT_HALF_LIFE_DAYS)
                 total, size = keep * total + products[issue - lead - 1], keep * size + sizes[issue - lead - 1]
             at = np.flatnonzero(usable[:, issue])
             if len(at):
@@ -48,8 +51,11 @@ def learn_blend(members: Floats, actual: Floats, allowed: Mask, scale: LoadScale
     return Blend(weights, _correction(scale.forward(actual) - scale.forward(uncorrected)), scale)
 
 
-def _daily_products(errors: Floats, usable: Mask) -> tuple[Floats, Floats]:
-    """Each day's mean products of errors, over that day's error size: least squares then acts like least absolute."""
+def _daily_products(errors: Floats) -> tuple[Floats, Floats]:
+    """Each day's mean products of errors, over that day's error size: least squares then acts like least absolute.
+
+    A member without a forecast is charged with the worst error of the others.
+    """
     known = np.isfinite(errors).any(axis=0)
     worst = np.take_along_axis(np.nan_to_num(errors), np.abs(np.nan_to_num(errors)).argmax(axis=0)[None], 0)
     errors = np.where(np.isnan(errors), worst, errors)
@@ -62,9 +68,9 @@ def _daily_products(errors: Floats, usable: Mask) -> tuple[Floats, Floats]:
 def _weights(products: Floats, days: float) -> Floats:
     """The mix with the least recent error, drawn towards weights that follow each member's own error."""
     own = np.diag(products) + 1e-12
-    by_rank = (own.min() / own) ** (P["power"] * days / (days + 2))
+    by_rank = (own.min() / own) ** (6 * days / (days + 2))
     by_rank /= by_rank.sum()
-    pull = own.min() * P["prior"] * 10 / (days + 1)
+    pull = own.min() * _PRIOR_DAYS / (days + 1)
     root = np.linalg.cholesky(products + (pull + 1e-9 * own.max()) * np.eye(len(own)))
     firm = 1e3 * np.sqrt(own.max() + pull)
     target = np.linalg.solve(root, pull * by_rank)
@@ -73,9 +79,10 @@ def _weights(products: Floats, days: float) -> Floats:
 
 
 def _correction(errors: Floats) -> Floats:
+    """A share of the recent mean error at each time of day. Errors are capped, so that one wild day moves it little."""
     issues, leads, slots = errors.shape
     correction = np.zeros(errors.shape)
-    keep = 0.5 ** (1 / P["bias_half"])
+    keep = 0.5 ** (1 / _BIAS_HALF_LIFE_DAYS)
     for lead in range(leads):
         total, weight, size, days = np.zeros(slots), np.zeros(slots), 0.0, 0.0
         for issue in range(lead + 1, issues):
@@ -85,5 +92,5 @@ def _correction(errors: Floats) -> Floats:
             size, days = keep * size + np.abs(error).sum(), keep * days + known.sum()
             limit = 2 * size / max(days, 1)
             total, weight = keep * total + np.clip(error, -limit, limit), keep * weight + known
-            correction[issue, lead] = P["bias"] * total / (weight + 3)
-    return np.asarray(gaussian_filter1d(correction, P["smooth"] * slots / 24, axis=2, mode="nearest"))
+            correction[issue, lead] = _BIAS_SHARE * total / (weight + 3)
+    return np.asarray(gaussian_filter1d(correction, slots / 48, axis=2, mode="nearest"))

@@ -1,10 +1,29 @@
-"""How hard a day looks before it happens."""
+"""How hard a day looks before it happens: by how far the members differ, and how unusual its weather is."""
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 
+from pipeline.core.arrays import mean
 from pipeline.core.grid import Floats, Ints
 from pipeline.shortterm.stages import Stage
 
+_SPREAD_POWER = 0.55
+_PER_DEGREE_OF_CHANGE = 0.015
+_PER_DEGREE_UNSEEN = 0.08
 
-def difficulty(stage: Stage, issues: Ints, members: Floats, weights: Floats, ahead: dict[str, Floats]) -> Floats:
-    return np.ones(members.shape[1:])
+
+def difficulty(stage: Stage, issues: Ints, members: Floats, point: Floats, ahead: dict[str, Floats]) -> Floats:
+    """A factor on the expected error, (issues, leads, slots), for consecutive issue rows."""
+    factor = np.ones(point.shape)
+    if len(members) > 1:
+        spread = np.nan_to_num(mean(np.abs(stage.scale.forward(members) - stage.scale.forward(point)), axis=0))
+        spread = gaussian_filter1d(spread, point.shape[2] / 12, axis=2, mode="nearest") + 1e-9
+        relative = spread / (np.cumsum(spread, axis=0) / np.arange(1, len(spread) + 1)[:, None, None])
+        factor *= (0.2 + 0.4 * relative + 0.4 * relative.mean(axis=2, keepdims=True)) ** _SPREAD_POWER
+    if "temperature" in ahead:
+        past = stage.weather.past["temperature"]
+        daily = np.concatenate([past[issues - 1][:, None], ahead["temperature"]], axis=1).mean(axis=2)
+        low, high = np.quantile(past[stage.history.training_rows(stage.before)].mean(axis=1), [0.02, 0.98])
+        unseen = np.clip(np.maximum(low - daily, daily - high), 0, 12)[:, 1:]
+        factor *= (1 + _PER_DEGREE_OF_CHANGE * np.abs(np.diff(daily)) + _PER_DEGREE_UNSEEN * unseen)[..., None]
+    return factor

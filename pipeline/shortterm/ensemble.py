@@ -126,7 +126,9 @@ def _fit(name: str, options: Mapping[str, Any], ensemble: Ensemble, shelf: Shelf
         member, score = restored(anchor_state), _held_out_error(at_anchor, ensemble)
         yardstick = _held_out_error(new_member(YARDSTICK, {}), ensemble)
         if score > _NONSENSE * yardstick + 0.05 * np.abs(refit.history.load[refit.before - 7 : refit.before]).mean():
-            raise ModelError(f"Its error on held-out days is {score:.4g} MW, against {yardstick:.4g} MW for {YARDSTICK}.")
+            raise ModelError(
+                f"Its error on held-out days is {score:.4g} MW, against {yardstick:.4g} MW for {YARDSTICK}."
+            )
         new_days = int((refit.rows >= anchor.before).sum())
         if not hasattr(member, "update") or new_days > _REFIT_SHARE * len(refit.rows):
             member = new_member(name, options)

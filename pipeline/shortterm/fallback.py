@@ -13,7 +13,7 @@ from pipeline.shortterm import output
 from pipeline.shortterm.history import build_history
 from pipeline.shortterm.load_scale import LoadScale
 from pipeline.shortterm.options import Options
-from pipeline.shortterm.quantiles import Evidence, quantiles_of
+from pipeline.shortterm.quantiles import Evidence, error_sizes, quantiles_of
 from pipeline.shortterm.registry import BLEND, YARDSTICK, new_member
 from pipeline.shortterm.result import Result
 from pipeline.shortterm.roll import Timelines, roll
@@ -41,7 +41,8 @@ def fallback(series: Series, options: Options, issue_date: date, method: str, re
     point = roll(recent_profile, lines, lens)
     naive = roll(new_member(YARDSTICK, {}).predict, lines.take(np.array([-1])), lens)
     evidence = Evidence.of(history, issues, point, scale)
-    quantiles = quantiles_of(evidence, np.array([len(issues) - 1]))
+    asked = np.array([len(issues) - 1])
+    quantiles = quantiles_of(evidence, asked, *error_sizes(evidence, asked))
 
     layout = output.Layout(series.series_id, history.grid, issues[-1:], leads)
     whole = np.ones((1, leads, 1))

@@ -83,5 +83,3 @@ def _without_gaps(load: Floats) -> Floats:
     rows = np.arange(_LEAD_IN)
     filled[rows] = filled[np.minimum(_LEAD_IN + (rows - _LEAD_IN) % 7, len(filled) - 1)]
     return first_known(carry_forward(filled), mean(load[_LEAD_IN : _LEAD_IN + 7], axis=(0, 1)))
-
-

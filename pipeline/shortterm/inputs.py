@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import gaussian_filter1d
 
+from pipeline.core.arrays import mean
 from pipeline.core.grid import Floats, Ints
 from pipeline.shortterm.day_columns import Days
 from pipeline.shortterm.load_scale import LoadScale
@@ -57,6 +59,13 @@ class Inputs:
         """A better first guess, from recent days restated to the forecast day's weather and calendar."""
         return (self["restated_1"] + self["restated_alike"] + self["restated_week"]) / 3
 
+    def unrest(self, target_mw: Floats) -> Floats:
+        """For each training row, how hard the weeks around it were to guess, relative to all. Calm weeks teach more."""
+        missed = mean(np.abs(self.encode(target_mw) - (self["restated_1"] + self["restated_week"]) / 2))
+        usual = np.nanmedian(missed) + 1e-6
+        smooth = gaussian_filter1d(np.clip(np.nan_to_num(missed, nan=usual), 0.2 * usual, 3 * usual), 10)
+        return np.asarray(smooth / smooth.mean())
+
     def __getitem__(self, name: str) -> NDArray[np.float32]:
         return self.values[..., self.names.index(name)]
 
@@ -67,7 +76,9 @@ class Inputs:
         return self.scale.inverse(scaled + self.base)
 
 
-def build_inputs(load_mw: Floats, weather: dict[str, Floats], calendar: Days, scale: LoadScale, response: Response) -> Inputs:
+def build_inputs(
+    load_mw: Floats, weather: dict[str, Floats], calendar: Days, scale: LoadScale, response: Response
+) -> Inputs:
     rows, _, slots = load_mw.shape
     load = scale.forward(load_mw)
     base = load[:, -1].mean(axis=1, keepdims=True)
@@ -143,8 +154,8 @@ def _load_inputs(load: Floats, calendar: Days, alike: Ints) -> Named:
     for lag in (2, 8):
         yield f"last_0h_{lag}", load[:, -lag, -1]
     for lag, count in ((1, 8), (2, 4), (8, 4)):
-        for block, mean in enumerate(_blocks(load[:, -lag], count)):
-            yield f"block_{lag}_{block}", mean
+        for block, level in enumerate(_blocks(load[:, -lag], count)):
+            yield f"block_{lag}_{block}", level
     for lag in (2, 3, 7):
         yield f"mean_{lag}", means[:, -lag]
     yield "mean_alike", means[rows, alike]
@@ -152,7 +163,9 @@ def _load_inputs(load: Floats, calendar: Days, alike: Ints) -> Named:
     yield "mean_month", means[:, -28:].mean(axis=1)
 
 
-def _restated_inputs(load: Floats, weather: dict[str, Floats], calendar: Days, alike: Ints, response: Response) -> Named:
+def _restated_inputs(
+    load: Floats, weather: dict[str, Floats], calendar: Days, alike: Ints, response: Response
+) -> Named:
     """Past days as they would have been with the forecast day's weather and calendar."""
     recent = ({name: values[:, -16:] for name, values in part.items()} for part in (weather, calendar))
     expected = response.of(*recent, load.shape[2])

@@ -23,7 +23,7 @@ def data_digest(*arrays: NDArray[Any]) -> str:
 
 def model_key(member: object, name: str, options: Mapping[str, Any], *digests: str) -> str:
     """Changes with the code and the libraries too, so that a stored model never differs from a new fit."""
-    parts = [name, options, digests, _code_digest(), _own_source(type(member)) if ":" in name else ""]
+    parts = [name, options, digests, code_digest(), _own_source(type(member)) if ":" in name else ""]
     return hashlib.sha256(json.dumps(parts, sort_keys=True, default=str).encode()).hexdigest()
 
 
@@ -36,9 +36,10 @@ def _own_source(kind: type) -> str:
 
 
 @cache
-def _code_digest() -> str:
+def code_digest() -> str:
+    """Of the source and the libraries that a short-term forecast comes from."""
     digest = hashlib.sha256(str([metadata.version(name) for name in ("numpy", "torch", "lightgbm")]).encode())
-    for package in ("pipeline.shortterm", "pipeline.learning"):
+    for package in ("pipeline.shortterm", "pipeline.learning", "pipeline.quality"):
         for source in _sources(resources.files(package)):
             digest.update(source)
     return digest.hexdigest()

@@ -28,7 +28,7 @@ from pipeline.shortterm.roll import Timelines
 from pipeline.shortterm.series import Series
 from pipeline.shortterm.stages import stages
 
-__all__ = ["fallback", "fitted_ensemble", "forecast", "forecast_dates", "retrain"]
+__all__ = ["fallback", "fitted_ensemble", "forecast", "forecast_dates", "obstacle", "retrain"]
 
 FEWEST_DAYS = 24
 _STALE_DAYS = 0.25
@@ -37,7 +37,7 @@ _STALE_DAYS = 0.25
 def retrain(series: Series, options: Options, issue_date: date, shelf: Shelf) -> pd.DataFrame:
     """Fit and store what the forecast for that date needs. One MODEL_FIT row a member; none if a fallback is due."""
     history = build_history(series, issue_date, options.horizon_days)
-    if _obstacle(history, issue_date):
+    if obstacle(history, issue_date):
         return pd.DataFrame(columns=list(MODEL_FIT))
     ensemble = fitted_ensemble(series, history, options, issue_date, shelf, {})
     return ensemble.records(series.series_id, issue_date)[list(MODEL_FIT)]
@@ -55,7 +55,7 @@ def forecast_dates(
 ) -> Result:
     """The forecasts of ascending issue dates, with members refitted only on the first date that needs them."""
     history = build_history(series, dates[-1], options.horizon_days)
-    obstacles = {day: obstacle for day in dates if (obstacle := _obstacle(history, day))}
+    obstacles = {day: due for day in dates if (due := obstacle(history, day))}
     results = []
     if ordinary := [day for day in dates if day not in obstacles]:
         ensemble = fitted_ensemble(series, history, options, ordinary[0], shelf, failed or {})
@@ -64,7 +64,7 @@ def forecast_dates(
             run = replay(ensemble, rows, options.horizon_days, options.members)
             obstacles |= _without_members(run, options)
             results.append(_blended(series, run, [day not in obstacles for day in ordinary]))
-    results += [fallback(series, options, day, *obstacle) for day, obstacle in obstacles.items()]
+    results += [fallback(series, options, day, *due) for day, due in obstacles.items()]
     return Result.concat(results)
 
 
@@ -93,7 +93,7 @@ def _controller(_modules_loaded: int) -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def _obstacle(history: History, day: date) -> tuple[str, str] | None:
+def obstacle(history: History, day: date) -> tuple[str, str] | None:
     """The fallback that is due on that date, and why."""
     row = history.grid.row(day)
     if (days := int(history.is_sound[: max(row, 0)].sum())) < FEWEST_DAYS:
@@ -144,7 +144,9 @@ def _blended(series: Series, run: Replay, keep: list[bool]) -> Result:
     layout = output.Layout(series_id, history.grid, issues, leads)
     celsius = run.ahead["temperature"][asked] if "temperature" in run.ahead else None
     methods = [str(row["method"]) for row in status]
-    models = dict(zip(run.ensemble.fitted, zip(run.members[:, asked], run.blend.weights[:, asked], strict=True), strict=True))
+    models = dict(
+        zip(run.ensemble.fitted, zip(run.members[:, asked], run.blend.weights[:, asked], strict=True), strict=True)
+    )
     mild = run.lines.take(asked).with_recent_temperature()
     what_if = np.split(run.again(Timelines.join([mild, mild.without_holidays()])), 2)
     days, effects = run.weather_effects()

@@ -13,12 +13,12 @@ from pipeline.shortterm.history import History
 from pipeline.shortterm.load_scale import LoadScale
 
 _ERROR_DAYS = 84
-_HALF_LIFE_DAYS = 20.0
+_HALF_LIFE_DAYS = 25.0
 _LEVELS = np.array(QUANTILES)
 # The quantiles of an error whose mean size is 1, when there are too few errors to tell.
 _USUAL_SHAPE = student.ppf(_LEVELS, df=4)
 _PRIOR_DAYS = 10.0
-_SPECIAL_DAY = 1.6
+_SPECIAL_DAY = 1.5
 _STALE_POWER = 0.4
 
 
@@ -43,7 +43,7 @@ class Evidence:
         days, lead = issues[:, None] + np.arange(leads), np.arange(1, leads + 1)
         calendar = history.calendar
         special = calendar["holiday"] | calendar["bridge"] | calendar["makeup"]
-        by_day = np.where(special[days], _SPECIAL_DAY, np.where(special[days - 1], _SPECIAL_DAY**0.5, 1.0))
+        by_day = np.where(special[days], _SPECIAL_DAY, np.where(special[days - 1], _SPECIAL_DAY**0.3, 1.0))
         by_day *= (1 + np.minimum(history.stale_days(issues), 30)[:, None] / lead) ** _STALE_POWER
         point = scale.forward(point_mw)
         recent = history.load[issues[:, None] + np.arange(-28, 0)]
@@ -62,11 +62,8 @@ class Evidence:
         )
 
 
-def quantiles_of(evidence: Evidence, asked: Ints, least_size: Floats | None = None) -> Floats:
+def quantiles_of(evidence: Evidence, asked: Ints, size: Floats, shape: Floats) -> Floats:
     """(levels, asked, leads, slots) in MW. They never cross."""
-    size, shape = error_sizes(evidence, asked)
-    if least_size is not None:
-        size = np.maximum(size, least_size)
     result = evidence.scale.inverse(evidence.point[asked] + size * shape[..., None])
     return np.where(evidence.never_negative[asked, None, None], np.maximum(result, 0), result)
 

@@ -15,6 +15,9 @@ from pipeline.shortterm.roll import Timelines
 from pipeline.shortterm.site_weather import CLIMATOLOGY, FORECAST, OBSERVED
 
 _ATTRIBUTED_DAYS = 7
+_ERROR_DAYS = 56
+# The mean absolute error of a temperature forecast on lead day 1, and its growth with each further day.
+_FORECAST_ERROR_C, _ERROR_GROWTH_C = 1.1, 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,14 +46,30 @@ class Replay:
         return self.again(Timelines.of(stage.history, issues, self.lines.leads, stage.weather.past, ahead))
 
     def quantiles(self) -> Floats:
-        """Where the weather is climatology, errors are taken to be those that climatology has lately given."""
+        size, shape = error_sizes(self.evidence, self.asked)
+        size = np.maximum(np.hypot(size, self._unseen_forecast_error()), self._climatology_error())
+        return quantiles_of(self.evidence, self.asked, size, shape)
+
+    def _climatology_error(self) -> Floats | float:
+        """Where the weather is climatology: the size of the errors that climatology has lately given."""
         blind = self.basis[self.asked] == CLIMATOLOGY
         if not blind.any():
-            return quantiles_of(self.evidence, self.asked)
+            return 0.0
         stage = self.ensemble.refit
         point = self.under(CLIMATOLOGY, np.arange(len(self.point)))
-        size, _ = error_sizes(Evidence.of(stage.history, self.lines.issues, point, stage.scale), self.asked)
-        return quantiles_of(self.evidence, self.asked, size * blind)
+        return error_sizes(Evidence.of(stage.history, self.lines.issues, point, stage.scale), self.asked)[0] * blind
+
+    def _unseen_forecast_error(self) -> Floats | float:
+        """What a weather forecast's usual error adds, as far as the past errors had observed weather in its place."""
+        is_forecast = (self.basis == FORECAST).mean(axis=2)
+        seen = np.stack([is_forecast[max(at - _ERROR_DAYS, 0) : at].mean(axis=0) for at in self.asked])
+        unseen = is_forecast[self.asked] * (1 - seen)
+        if not unseen.any() or "temperature" not in self.ahead:
+            return 0.0
+        degrees = _FORECAST_ERROR_C + _ERROR_GROWTH_C * np.arange(self.lines.leads)
+        warmer = self.again(self.lines.take(self.asked).warmer_by(degrees))
+        moved = np.nan_to_num(self.blend.scale.forward(warmer)) - self.evidence.point[self.asked]
+        return np.where(np.isnan(warmer), 0, np.abs(moved)) * np.sqrt(unseen)[..., None]
 
     def weather_effects(self) -> tuple[Ints, Floats]:
         """Last week's days with observed weather, and the MW that the weather assumed added to their forecast."""
@@ -70,11 +89,10 @@ def replay(ensemble: Ensemble, asked_rows: Ints, leads: int, blended: tuple[str,
     ahead, basis = stage.weather.ahead(issues, leads)
     lines = Timelines.of(stage.history, issues, leads, stage.weather.past, ahead)
     members = ensemble.forecast(lines)
-    # The yardstick takes part only where it was asked for, or is all there is.
     allowed = np.array([name in blended or name != YARDSTICK for name in ensemble.fitted])
     blend = learn_blend(members, stage.history.sound_ahead(issues, leads), allowed, stage.scale)
     point = _floored(blend.apply(members), lines)
-    hardness = difficulty(stage, issues, members, blend.weights, ahead)
+    hardness = difficulty(stage, issues, members[[name != YARDSTICK for name in ensemble.fitted]], point, ahead)
     evidence = Evidence.of(stage.history, issues, point, stage.scale, hardness)
     return Replay(ensemble, asked_rows - issues[0], lines, ahead, basis, members, blend, point, evidence)
 

@@ -18,7 +18,6 @@ from pipeline.core.grid import Floats
 from pipeline.shortterm.day_columns import Days
 
 _PENALTY = 0.3
-OWN = [0.7, 1.0]
 _LEVEL_KNOT_DAYS = 120
 _HEATING_BELOW_C = (2, 8, 14)
 _COOLING_ABOVE_C = (17, 21, 25, 29, 33)
@@ -32,7 +31,11 @@ _FEAST_BUMPS = {
 
 @dataclass(frozen=True, eq=False)
 class Response:
-    """Ridge coefficients, (terms, 24 hours). None stands for no response at all."""
+    """Ridge coefficients, (terms, 24 hours). None stands for no response at all.
+
+    `left_out` shifts each training day, from the day after `first_day` on, to what a fit without it would give.
+    Members would otherwise learn to trust the response more than it deserves on a new day.
+    """
 
     coefficients: NDArray[np.float32] | None = None
     holiday_ids: tuple[int, ...] = ()
@@ -57,9 +60,11 @@ class Response:
         inverse = np.linalg.inv(transposed @ design + _PENALTY * np.eye(design.shape[2]))
         solved = inverse @ (transposed @ target[..., None])
         leverage = ((design @ inverse) * design).sum(axis=2)
-        left_out = ((design @ solved)[..., 0] - target) * leverage / (1 - leverage) * OWN[1]
+        left_out = ((design @ solved)[..., 0] - target) * leverage / (1 - leverage)
         coefficients, shifts = solved[:, : -len(knots), 0].T, np.pad(left_out.T, ((1, 1), (0, 0)))
-        return cls(coefficients.astype(np.float32), holiday_ids, calendar["day_number"][0] - 1, shifts.astype(np.float32))
+        return cls(
+            coefficients.astype(np.float32), holiday_ids, calendar["day_number"][0] - 1, shifts.astype(np.float32)
+        )
 
     def _shift(self, calendar: Days) -> NDArray[np.float32]:
         return self.left_out[np.clip(calendar["day_number"] - self.first_day, 0, len(self.left_out) - 1)]
@@ -79,7 +84,9 @@ class Response:
         if self.coefficients is None:
             return self.of({}, calendar, slots)
         terms = _special_terms(calendar, self.holiday_ids)
-        hours = terms @ self.coefficients[: terms.shape[-1]] + self._shift(calendar) * (terms > 0.3).any(axis=-1, keepdims=True)
+        hours = terms @ self.coefficients[: terms.shape[-1]] + self._shift(calendar) * (terms > 0.3).any(
+            axis=-1, keepdims=True
+        )
         return np.asarray(hours @ _hours_to_slots(slots))
 
 
@@ -123,7 +130,9 @@ def _season(calendar: Days) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
 
 def _special_terms(calendar: Days, holiday_ids: tuple[int, ...]) -> NDArray[np.float32]:
     """A term's size sets how freely the penalty lets it act. Each holiday has its own, as some close little."""
-    holiday, weekend, since, until = (calendar[name] for name in ("holiday", "weekend", "since_holiday", "until_holiday"))
+    holiday, weekend, since, until = (
+        calendar[name] for name in ("holiday", "weekend", "since_holiday", "until_holiday")
+    )
     on_weekday = np.where(weekend, 0.5, 1.0)
     terms = [
         *(holiday, holiday & ~weekend, calendar["in_lieu"], calendar["bridge"], calendar["makeup"]),
@@ -133,7 +142,9 @@ def _special_terms(calendar: Days, holiday_ids: tuple[int, ...]) -> NDArray[np.f
     latest, following = (calendar[name][..., None] == holiday_ids for name in ("holiday_id", "next_holiday_id"))
     wake = np.where(holiday | calendar["bridge"], 0.8, 0.5) ** since * on_weekday
     own = [latest * (since == 0)[..., None], latest * wake[..., None], 0.4 * following * (until == 1)[..., None]]
-    return np.concatenate([np.stack(terms, axis=-1), *(OWN[0] * part for part in own), 2 * feast_bumps(calendar)], axis=-1, dtype=np.float32)
+    return np.concatenate(
+        [np.stack(terms, axis=-1), *(0.6 * part for part in own), 2 * feast_bumps(calendar)], axis=-1, dtype=np.float32
+    )
 
 
 def _daily_terms(calendar: Days, holiday_ids: tuple[int, ...]) -> NDArray[np.float32]:

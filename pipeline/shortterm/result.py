@@ -42,5 +42,7 @@ class Result:
     @classmethod
     def concat(cls, results: Iterable["Result"]) -> "Result":
         results = list(results)
-        parts = {one.name: [part for result in results if len(part := getattr(result, one.name))] for one in fields(cls)}
+        parts = {
+            one.name: [part for result in results if len(part := getattr(result, one.name))] for one in fields(cls)
+        }
         return cls.of(**{name: pd.concat(filled, ignore_index=True) for name, filled in parts.items() if filled})

@@ -71,6 +71,11 @@ class Timelines:
         celsius[:, _BEFORE:] = celsius[:, _BEFORE - 7 : _BEFORE].mean(axis=1, keepdims=True)
         return replace(self, weather=self.weather | {"temperature": celsius})
 
+    def warmer_by(self, degrees: Floats) -> "Timelines":
+        """Each day ahead is warmer by its own number of degrees."""
+        shift = np.concatenate([np.zeros(_BEFORE), degrees])[:, None]
+        return replace(self, weather=self.weather | {"temperature": self.weather["temperature"] + shift})
+
     def without_holidays(self) -> "Timelines":
         """The days ahead are ordinary days of their weekday."""
         days = {name: column.copy() for name, column in self.calendar.items()}

@@ -46,7 +46,9 @@ class Stage:
     def _tables(self) -> tuple[Floats, dict[str, Floats], dict[str, NDArray[Any]]]:
         """The rows that training touches. Later ones are out of reach."""
         span = slice(self.history.training_rows(self.before).start - PAST_DAYS, self.before)
-        weather, calendar = ({name: part[name][span] for name in part} for part in (self.weather.past, self.history.calendar))
+        weather, calendar = (
+            {name: part[name][span] for name in part} for part in (self.weather.past, self.history.calendar)
+        )
         return self.history.load[span], weather, calendar
 
     @cached_property
@@ -62,7 +64,9 @@ class Stage:
     def windows_of(self, rows: Ints) -> Windows:
         """The windows of past days, with the weather that they had."""
         days = rows[:, None] + np.arange(-PAST_DAYS, 1)
-        weather, calendar = ({name: part[name][days] for name in part} for part in (self.weather.past, self.history.calendar))
+        weather, calendar = (
+            {name: part[name][days] for name in part} for part in (self.weather.past, self.history.calendar)
+        )
         return self.lens(self.history.load[days[:, :-1]], weather, calendar)
 
     @cached_property

@@ -82,7 +82,10 @@ def _tables(variables: dict[str, _Rows], grid: DayGrid, edges: Ints, deadlines: 
         daily[name][day[usable & is_daily]] = rows.value[usable & is_daily]
         at = np.flatnonzero(usable & ~is_daily)
         at = at[np.diff(rows.centre[at], append=np.iinfo(np.int64).max) > 0]
-        fine[name] = _interpolate(rows.centre[at], rows.value[at], day[at], grid)
+        if name == "price":
+            fine[name] = _steps(rows.centre[at] - rows.length[at] // 2, rows.length[at], rows.value[at], grid)
+        else:
+            fine[name] = _interpolate(rows.centre[at], rows.value[at], day[at], grid)
     tables = {name: first_known(fine[name], daily[name][:, None]) for name in fine if name not in _EXTREMES}
     if any(name in fine for name in _EXTREMES):
         unknown = np.full(grid.days, np.nan)
@@ -108,6 +111,14 @@ def _interpolate(minutes: Ints, values: Floats, day: Ints, grid: DayGrid) -> Flo
     holds = (behind >= 0) & ((day_end - minutes[left] <= _HOLD_MINUTES) | (behind <= 60))
     choices = [between, holds, has_right & (ahead <= 60)]
     return grid.table(np.select(choices, [np.interp(wanted, minutes, values), values[left], values[right]], np.nan))
+
+
+def _steps(starts: Ints, lengths: Ints, values: Floats, grid: DayGrid) -> Floats:
+    """The value in force at the middle of each interval."""
+    wanted = grid.start + grid.minutes // 2
+    at = np.searchsorted(starts, wanted, side="right") - 1
+    ends, values = np.append(starts + lengths, 0), np.append(values, np.nan)
+    return grid.table(np.where(wanted < ends[at], values[at], np.nan))
 
 
 def _daily_curve(mean: Floats, high: Floats, low: Floats, slots: int) -> Floats:

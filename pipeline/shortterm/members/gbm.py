@@ -14,7 +14,7 @@ from pipeline.shortterm.windows import Windows
 
 
 class Gbm(Section):
-    """Trains on at most `samples` readings, drawn from all days and times. An update adds a tenth more trees."""
+    """Trains on at most `samples` readings, drawn from all days and times. An update adds a sixth more trees."""
 
     trees: PositiveInt = 300
     leaves: PositiveInt = 31

@@ -14,7 +14,6 @@ from pipeline.shortterm.member import State
 from pipeline.shortterm.windows import Windows
 
 _HALF_LIFE_DAYS = 1500
-P = dict(decay=0.0)
 
 
 class Committee(nn.Module):
@@ -38,14 +37,13 @@ class Committee(nn.Module):
 
 
 class Mlp(Section):
-    """`steps` is for three years of days, and falls with fewer. `noise` blurs the standardised inputs in training."""
+    """`steps` is for three years of days, and falls with fewer."""
 
-    networks: PositiveInt = 4
+    networks: PositiveInt = 3
     units: PositiveInt = 48
     steps: PositiveInt = 1000
     learning_rate: PositiveFloat = 4e-3
     weight_decay: NonNegativeFloat = 0.3
-    noise: NonNegativeFloat = 0.0
     seed: int = 0
 
     _scaler: Scaler = PrivateAttr()
@@ -78,19 +76,23 @@ class Mlp(Section):
             self._network = Committee(len(self._scaler.centre), self.networks, self.units)
 
     def _scaled(self, windows: Windows) -> Tensor:
-        return tensor(windows.inputs.values).flatten(0, 1).sub_(tensor(self._scaler.centre)).div_(tensor(self._scaler.spread))
+        return (
+            tensor(windows.inputs.values)
+            .flatten(0, 1)
+            .sub_(tensor(self._scaler.centre))
+            .div_(tensor(self._scaler.spread))
+        )
 
     def _train(self, windows: Windows, target_mw: Floats, steps: int, rate: float) -> None:
         inputs, network = self._scaled(windows), self._network
         target = tensor(windows.inputs.encode(target_mw) - windows.inputs.restated).flatten()
-        weight = tensor(np.repeat(0.5 ** (windows.age_days / _HALF_LIFE_DAYS), windows.slots))
+        weight = tensor(
+            np.repeat(0.5 ** (windows.age_days / _HALF_LIFE_DAYS) / windows.inputs.unrest(target_mw), windows.slots)
+        )
         sound = target.isfinite().nonzero()[:, 0]
 
         def loss(batch: Tensor) -> Tensor:
             rows = sound[batch]
-            x = inputs[rows]
-            if self.noise:
-                x = x + self.noise * torch.randn_like(x)
-            return ((network(x) - target[rows]).abs() * weight[rows]).mean() + P["decay"] * network.first.weight.square().sum(0).add(1e-8).sqrt().sum()
+            return ((network(inputs[rows]) - target[rows]).abs() * weight[rows]).mean()
 
         train(network, loss, len(sound), Training(steps, 256, rate, self.weight_decay, "one_cycle", seed=self.seed))

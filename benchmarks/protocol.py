@@ -1,0 +1,42 @@
+"""The day-ahead protocol: each day of a span from its midnight, with a fit at the start of each quarter.
+
+Each piece is kept under var/benchmarks, so that a stopped run goes on. Delete that folder to measure afresh.
+"""
+
+import time
+from collections.abc import Callable
+from datetime import date
+from pathlib import Path
+
+import pandas as pd
+
+from benchmarks.cases import Case
+from benchmarks.peers import run_peer
+
+KEPT = Path(__file__).parents[1] / "var" / "benchmarks"
+
+
+def kept(name: str, measure: Callable[[], pd.DataFrame]) -> pd.DataFrame:
+    """What `measure` gives, with the CPU seconds that this process spent on it as `cpu_s`."""
+    path = KEPT / f"{name}.parquet"
+    if not path.exists():
+        started = time.process_time()
+        frame = measure().assign(cpu_s=time.process_time() - started)
+        KEPT.mkdir(parents=True, exist_ok=True)
+        frame.to_parquet(path.with_suffix(".part"))
+        path.with_suffix(".part").replace(path)
+    return pd.read_parquet(path)
+
+
+def quarters(year: int) -> list[list[date]]:
+    days = pd.date_range(date(year, 1, 1), date(year, 12, 31))
+    return [list(days[days.quarter == quarter].date) for quarter in range(1, 5)]
+
+
+def peer_mape(peer: str, case: Case) -> float:
+    parts = [
+        kept(f"{peer}-{case.name}-{days[0]}", lambda days=days: run_peer(peer, [case], days[0], len(days)).forecast)
+        for days in quarters(case.test_year)
+    ]
+    both = pd.concat(parts).merge(case.readings, on="interval_start")
+    return float(100 * ((both["forecast_mw"] - both["load_mw"]) / both["load_mw"]).abs().mean())
