@@ -1,12 +1,27 @@
 """The commands, and the one place where an error becomes a message and an exit code."""
 
-import importlib.util
 import sys
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
 
 from pipeline import __version__
+from pipeline.cli import (
+    airflow,
+    backtest,
+    demo,
+    doctor,
+    ingest,
+    init,
+    monthly,
+    operations,
+    preview,
+    query,
+    report,
+    run,
+    suites,
+)
 from pipeline.cli.output import console, messages, printable
 from pipeline.core.errors import GridcastError
 from pipeline.core.log import set_up_log
@@ -19,31 +34,22 @@ app = typer.Typer(
     rich_markup_mode="markdown",
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for target in [
-    "demo.demo",
-    "demo.sample",
-    "airflow.add_to_airflow",
-    "suites.suites",
-    "suites.data_docs",
-    "operations.maintain",
-    "operations.backup",
-    "operations.restore",
-    "operations.analyst",
-    "init.init",
-    "preview.preview",
-    "ingest.ingest",
-    "run.run",
-    "monthly.monthly",
-    "backtest.backtest",
-    "monthly.backtest_monthly",
-    "query.query",
-    "report.report",
-    "doctor.doctor",
-    "airflow.airflow",
-]:
-    module, function = target.split(".")
-    if importlib.util.find_spec(f"pipeline.cli.{module}"):
-        app.command()(getattr(importlib.import_module(f"pipeline.cli.{module}"), function))
+_COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
+    "Start": (demo.demo, init.init, preview.preview, demo.sample),
+    "Forecast": (run.run, monthly.monthly, ingest.ingest, airflow.airflow, airflow.add_to_airflow),
+    "Look": (report.report, query.query, backtest.backtest, monthly.backtest_monthly, suites.data_docs),
+    "Keep up": (
+        doctor.doctor,
+        suites.suites,
+        operations.maintain,
+        operations.backup,
+        operations.restore,
+        operations.analyst,
+    ),
+}
+for panel, commands in _COMMANDS.items():
+    for command in commands:
+        app.command(rich_help_panel=panel)(command)
 
 
 def _print_version(is_asked: bool) -> None:

@@ -32,7 +32,7 @@ def run_night(
     run, causes = planned.run, {}
     try:
         progress(f"forecasting, 0 of {planned.shards} shards done")
-        for done, (index, cause) in enumerate(run_shards(site, planned, _shard_steps, workers), 1):
+        for done, (index, cause) in enumerate(run_shards(site, planned, shard_steps, workers), 1):
             causes[index] = cause
             progress(f"forecasting, {done} of {planned.shards} shards done")
         progress("publishing")
@@ -45,7 +45,7 @@ def run_night(
     return outcome
 
 
-def _shard_steps(shard: Shard) -> None:
+def shard_steps(shard: Shard) -> None:
     # Here, so that a parent that only hands out shards does not wait for Great Expectations to load.
     from pipeline.steps.validate import validate
 

@@ -68,14 +68,19 @@ def plan(
 
 
 def stage_plan(site: Site, run: Run, shards: list[list[str]], checks: pd.DataFrame, is_partial: bool) -> Plan:
-    """Leave the plan where the run's other steps find it, and record that the run has started."""
+    """Leave the plan and its checks for the run's other steps, and record that the run has started."""
+    site.lake.staging(run.run_id).write("checks", checks)
+    planned = write_plan(site, run, shards, is_partial)
+    start_run(site.warehouse, run)
+    return planned
+
+
+def write_plan(site: Site, run: Run, shards: list[list[str]], is_partial: bool = False) -> Plan:
     staging = site.lake.staging(run.run_id)
     for index, series_ids in enumerate(shards):
         staging.write_json(f"shard-{index}/series", series_ids)
-    staging.write("checks", checks)
     planned = Plan(run, len(shards), is_partial)
     staging.write_json("plan", asdict(planned) | {"run": asdict(run) | {"issue_date": run.issue_date.isoformat()}})
-    start_run(site.warehouse, run)
     return planned
 
 
