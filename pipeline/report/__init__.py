@@ -1,0 +1,1 @@
+"""The Forecasts page and the report file, drawn from the warehouse alone."""

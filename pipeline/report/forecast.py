@@ -1,0 +1,110 @@
+"""A series' forecast: each day's peak, the load with its bands, the members and the drivers."""
+
+from dataclasses import dataclass
+from datetime import timedelta
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pipeline.core.grid import epoch_minutes, midnight
+from pipeline.report.formats import WEATHER_BASES, Unit
+from pipeline.report.night import records
+from pipeline.report.rows import RECENT_DAYS, SeriesRows
+from pipeline.report.traces import Figure, band, dots, figure, line, points
+
+_DEGREES = Unit("", 1, 1)
+_BANDS = (("90% band", "p05_mw", "p95_mw"), ("80% band", "p10_mw", "p90_mw"), ("50% band", "p25_mw", "p75_mw"))
+_MEMBER_COLOURS = 4
+_MEMBER_DASHES = ("solid", "dashdot", "dot")
+
+
+@dataclass(frozen=True)
+class Forecast:
+    status: dict[str, Any]
+    unit: Unit
+    days: list[dict[str, Any]]
+    members: list[dict[str, Any]]
+    load_chart: Figure
+    member_chart: Figure
+
+
+def forecast_of(rows: SeriesRows) -> Forecast | None:
+    forecast = rows.read("forecast")
+    if forecast.empty:
+        return None
+    unit, peaks, zone = Unit.of(forecast["forecast_mw"].abs().max()), rows.read("peaks"), rows.night.timezone
+    members = rows.read("members").assign(interval_minutes=forecast["interval_minutes"].iloc[0])
+    weights = _weights(members, rows.read("fits"))
+    return Forecast(
+        records(rows.read("status"))[0],
+        unit,
+        _days(forecast, peaks, rows.read("explanation")),
+        weights,
+        _load_chart(rows, forecast, peaks, unit),
+        _member_chart(members, [member["model"] for member in weights], unit, zone),
+    )
+
+
+def _days(forecast: pd.DataFrame, peaks: pd.DataFrame, explanation: pd.DataFrame) -> list[dict[str, Any]]:
+    drivers = {row["lead_day"]: row for row in records(explanation)}
+    days = records(peaks)
+    for day in days:
+        own = forecast[forecast["lead_day"] == day["lead_day"]]
+        degrees, bases = own["temperature_c"].dropna(), set(own["weather_basis"])
+        day["degrees"] = (degrees.min(), degrees.max()) if len(degrees) else None
+        day["weather"] = " and ".join(words for basis, words in WEATHER_BASES.items() if basis in bases)
+        day["drivers"] = drivers.get(day["lead_day"])
+    return days
+
+
+def _weights(members: pd.DataFrame, fits: pd.DataFrame) -> list[dict[str, Any]]:
+    """Each member's mean weight on each lead day, the heaviest first; then those that gave no forecast."""
+    found: dict[str, dict[str, Any]] = {}
+    for (model, lead_day), weight in members.groupby(["model", "lead_day"])["weight"].mean().items():  # type: ignore[misc]
+        found.setdefault(model, {"model": model, "weights": {}})["weights"][lead_day] = weight
+    for fit in records(fits):
+        if fit["status"] != "used":
+            found.setdefault(fit["model"], {"weights": {}}).update(fit)
+    found.pop("blend", None)
+    return sorted(found.values(), key=lambda one: (not one["weights"], -np.nansum(list(one["weights"].values()))))
+
+
+def _load_chart(rows: SeriesRows, forecast: pd.DataFrame, peaks: pd.DataFrame, unit: Unit) -> Figure:
+    zone, day = rows.night.timezone, rows.night.issue_date
+    span = [midnight(day + timedelta(days), zone) for days in (-RECENT_DAYS, 0, len(peaks))]
+    readings, earlier = rows.read("readings", since=span[0], until=span[2]), rows.read("earlier_forecasts")
+    start, issued, end = epoch_minutes(pd.DatetimeIndex(span)).tolist()
+    tops = points(peaks.assign(interval_start=peaks["peak_start"], interval_minutes=2 * 1440), "peak_mw", unit)
+    traces = []
+    for place, (name, low, high) in enumerate(_BANDS):
+        traces += band(name, points(forecast, low, unit), points(forecast, high, unit), f"band-{place}")
+    traces += [
+        line("Earlier forecasts", points(earlier, "forecast_mw", unit), "forecast", 1.5, "dot", legendrank=3),
+        line("Load", points(readings, "clean_mw", unit), "ink", 1.5, legendrank=1),
+        dots("Repaired", points(readings.dropna(subset="flag"), "clean_mw", unit), "contrast", "circle-open"),
+        line("Forecast", points(forecast, "forecast_mw", unit), "forecast", 2.5, legendrank=2),
+        dots("Peak", tops, "forecast", "diamond", hoverinfo="skip", showlegend=False, cliponaxis=False),
+    ]
+    divide = {"type": "line", "x0": issued, "x1": issued, "yref": "paper", "y0": 0, "y1": 1}
+    layout: dict[str, Any] = {
+        "xaxis": {"range": [start, end]},
+        "shapes": [divide | {"line": {"color": "--muted", "width": 1, "dash": "dash"}}],
+    }
+    if forecast["temperature_c"].notna().any():
+        degrees = points(pd.concat([earlier, forecast]) if len(earlier) else forecast, "temperature_c", _DEGREES)
+        traces.append(line("Temperature", degrees, "contrast", 1.5, yaxis="y2", legendrank=2000))
+        layout["xaxis"]["anchor"] = "y2"
+        layout |= {"yaxis": {"domain": [0.26, 1]}, "yaxis2": {"domain": [0, 0.19], "title": {"text": "°C"}}}
+    return figure(traces, unit.power, zone, **layout)
+
+
+def _member_chart(members: pd.DataFrame, order: list[str], unit: Unit, timezone: str) -> Figure:
+    """Members differ in dash as well as colour, once the colours that all can tell apart have run out."""
+    at = {model: points(own, "forecast_mw", unit) for model, own in members.groupby("model")}
+    traces = [line("blend", at.pop("blend"), "forecast", 3)] if "blend" in at else []
+    naive = [line("seasonal_naive", at.pop("seasonal_naive"), "muted", 1.5, "dash")] if "seasonal_naive" in at else []
+    for place, model in enumerate(model for model in order if model in at):
+        lap, colour = divmod(place, _MEMBER_COLOURS)
+        traces.append(line(model, at[model], f"member-{colour}", 1.3, _MEMBER_DASHES[lap % len(_MEMBER_DASHES)]))
+    return figure(traces + naive, unit.power, timezone)
