@@ -115,12 +115,15 @@ def _detected_stamp(rows: Rows, stamps: Stamps, fits_ends: bool, context: Contex
 
 def _order(groups: Ints, utc: Floats) -> Ints:
     """Most files are in order by series or by time, and need no full sort."""
-    order = np.flatnonzero(np.isfinite(utc))
-    own = groups[order]
+    is_placed = np.isfinite(utc)
+    order = np.arange(len(utc)) if is_placed.all() else np.flatnonzero(is_placed)
+    own, times = (groups, utc) if is_placed.all() else (groups[order], utc[order])
     if (own[1:] < own[:-1]).any():
         order = order[np.argsort(own.astype(np.uint16) if own.max() < 1 << 16 else own, kind="stable")]
-    key = groups[order] * (1 << 34) + utc[order].astype(np.int64)
-    return order[np.argsort(key, kind="stable")] if (key[1:] < key[:-1]).any() else order
+        own, times = groups[order], utc[order]
+    if ((times[1:] < times[:-1]) & (own[1:] == own[:-1])).any():
+        return order[np.argsort(own * (1 << 34) + times.astype(np.int64), kind="stable")]
+    return order
 
 
 def without_duplicates(

@@ -14,7 +14,7 @@ from pipeline.sources import words
 from pipeline.sources.context import Context, NoTable, Unsettled, listed, quoted, way_out
 from pipeline.sources.numbers import is_numeric, units_in_cells
 from pipeline.sources.rows import Rows
-from pipeline.sources.tables.table import Table, distinct
+from pipeline.sources.tables.table import Table, distinct, names_in
 from pipeline.sources.times.columns import kind_of
 
 _CALENDAR = (words.YEAR, words.MONTH, words.DAY, words.HOUR, words.MINUTE, words.PERIOD, words.TIME)
@@ -54,7 +54,7 @@ def _may_be_load(table: Table, column: int) -> bool:
     is_bare = not re.search(r"\d", header) and len(words.words_of(header)) <= 3
     describes = is_bare and any(group.within(header) for group in (*_CALENDAR, words.IDENTIFIER))
     names_meter = is_bare and words.METER.within(header) and len(set(cells)) <= len(cells) / 2
-    return not (is_row_number or (is_whole and (describes or names_meter)) or kind_of(table, column) == "stamp")
+    return not (is_row_number or (is_whole and (describes or names_meter)))
 
 
 def _among(table: Table, likely: list[int]) -> tuple[list[int], str]:
@@ -63,7 +63,7 @@ def _among(table: Table, likely: list[int]) -> tuple[list[int], str]:
     headers = {column: table.header(column) for column in likely}
     with_unit = [column for column in likely if words.load_units_in(headers[column])]
     loads = [column for column in likely if words.LOAD.within(headers[column])]
-    if len(with_unit) == 1 and set(loads) <= set(with_unit):
+    if len(with_unit) == 1 and set(loads) <= set(with_unit) and not words.SUPPLY.within(headers[with_unit[0]]):
         return with_unit, "the only column with a unit of power or energy"
     if len(loads) == 1:
         own = words.words_of(re.sub(r"[(\[].*", "", headers[loads[0]]))
@@ -88,10 +88,9 @@ def series_of(rows: Rows, options: MeterReading, context: Context) -> tuple[Ints
         columns = [] if options.series else _naming_columns(rows, context)
     if not columns:
         return np.zeros(len(table), dtype=np.int64), None
-    codes, texts = distinct(table.columns[columns[0]])
-    names = texts.to_pylist()
+    codes, names = names_in(table.columns[columns[0]])
     for column in columns[1:]:
-        more, texts = distinct(table.columns[column])
+        more, texts = names_in(table.columns[column])
         codes, pairs = pd.factorize(codes * len(texts) + more)
         names = [f"{names[pair // len(texts)]}/{texts[pair % len(texts)]}".strip("/") for pair in pairs]
     return codes, names
@@ -103,6 +102,9 @@ def _naming_columns(rows: Rows, context: Context) -> list[int]:
     free = [column for column in range(len(table.names)) if column not in used and _can_name(table, column)]
     if not free:
         return []
+    if len(free) == 1 and _rank(table, free[0]) == 0:
+        context.decide("series_column", table.labels(free), "it names the meter or the area")
+        return free
     codes = {column: distinct(table.columns[column])[0] for column in free[:_MOST_NAMING_COLUMNS]}
     sizes = {column: len(np.unique(own)) if len(own) < 1000 else int(own.max()) + 1 for column, own in codes.items()}
     ranked = sorted(

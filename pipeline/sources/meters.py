@@ -61,14 +61,19 @@ def read_meters(table: Table, options: MeterReading, context: Context) -> Conten
         raise InputError(f"{rows.table.place(int(is_nameless.argmax()))}: the series has no name. Mend the line.")
     instants, declared = instants_of(rows, groups, any_value, context), declared_minutes(rows)
 
-    contents = []
+    contents, complete = [], None
     for place, own, name in zip(rows.values, values, _column_names(rows, options, meters, context), strict=True):
         names = [name] if meters is None else [f"{meter}/{name}" if len(values) > 1 else meter for meter in meters]
-        order = instants.order[~np.isnan(own[instants.order])]
+        is_missing = np.isnan(own)
+        order = instants.order[~is_missing[instants.order]] if is_missing.any() else instants.order
         if len(order):
             order = without_duplicates(rows, order, groups, instants.utc, own, _SEVERAL_SERIES, context)
-            order, minutes, lengths = _intervals(rows, instants, order, groups, declared, context)
-            column = _Column(place, names, order, groups[order], minutes, lengths, own[order])
+            # Columns without a gap share their intervals.
+            intervals = (order is instants.order and complete) or _intervals(
+                rows, instants, order, groups, declared, context
+            )
+            complete = intervals if order is instants.order else complete
+            column = _Column(place, names, *intervals, own[intervals[0]])
             contents.append(_as_power(rows, column, instants.are_ends, options, context))
     if not contents:
         raise NoTable(f"{table.origin}: no row has both a valid time and a value.")
@@ -85,6 +90,9 @@ def _column_names(rows: Rows, options: MeterReading, meters: list[str] | None, c
             )
         return [rows.table.with_file_name(name) for name in context.given("series", list(options.series))]
     names = rows.table.labels(rows.values)
+    if options.value and len(options.value) == len(names) and not any("*" in name for name in options.value):
+        # As the settings spell them, so that a header in another case does not start another series.
+        names = list(options.value) if "layout" not in context.decisions else names
     if len(names) == 1 and (names[0].lower() == "value" or not rows.table.names[rows.values[0]]):
         names = ["load"]
     if meters is None and len(names) == 1:
@@ -94,10 +102,11 @@ def _column_names(rows: Rows, options: MeterReading, meters: list[str] | None, c
 
 def _intervals(
     rows: Rows, instants: Instants, order: Ints, groups: Ints, declared: Ints | None, context: Context
-) -> tuple[Ints, Ints, Ints]:
-    """The rows that lie on a grid, with their stamps and lengths in minutes."""
-    table, seconds = rows.table, instants.utc[order].astype(np.int64)
-    minutes = (seconds + 30) // 60
+) -> tuple[Ints, Ints, Ints, Ints]:
+    """The rows that lie on a grid, with their series, and their stamps and lengths in minutes."""
+    table, series, seconds = rows.table, groups[order], instants.utc[order]
+    rounded = np.rint(seconds / 60)
+    minutes = rounded.astype(np.int64)
     if declared is not None:
         lengths = declared[order]
         if not (is_valid := is_interval(lengths)).all():
@@ -106,42 +115,39 @@ def _intervals(
                 f"{table.cite(row, rows.time_column)} starts an interval of {declared[row] or 1440} minutes. Readings "
                 f"must be at most {LONGEST_MINUTES} minutes long and divide a day. Mend the line, or export finer data."
             )
-        return order, minutes, lengths
+        return order, series, minutes, lengths
 
-    series, is_kept = groups[order], np.ones(len(order), dtype=bool)
-    error = np.abs(seconds - minutes * 60)
+    error = np.abs(np.subtract(seconds, np.multiply(rounded, 60, out=rounded), out=seconds), out=seconds)
     if error.any():
-        # Of two stamps in one minute, the one that is nearer to it stays.
-        shares = np.flatnonzero((minutes[1:] == minutes[:-1]) & (series[1:] == series[:-1]))
-        is_kept[np.where(error[shares] <= error[shares + 1], shares + 1, shares)] = False
-        kept = np.flatnonzero(is_kept)
-        is_kept[kept[1:][(np.diff(minutes[kept]) == 0) & (np.diff(series[kept]) == 0)]] = False
-    lengths = np.zeros(len(order), dtype=np.int64)
-    lengths[is_kept] = _spacing(rows, series[is_kept], minutes[is_kept], instants.are_ends, context)
+        # Of the stamps in one minute, the one that is nearest to it stays.
+        nearest = pd.Series(error).groupby([series, minutes]).idxmin().to_numpy()
+        lengths = np.zeros(len(order), dtype=np.int64)
+        lengths[nearest] = _spacing(rows, series[nearest], minutes[nearest], instants.are_ends, context)
+    else:
+        lengths = _spacing(rows, series, minutes, instants.are_ends, context)
     strays = np.flatnonzero(lengths == 0)
     if not len(strays):
-        return order, minutes, lengths
+        return order, series, minutes, lengths
     where = f"{table.cite(order[strays[0]], rows.time_column)} is off the grid of the other stamps"
     if len(strays) > max(1, _MOST_STRAYS * len(order)):
         raise InputError(f"{where}, as are {len(strays) - 1} more. Export the readings at a regular 5 to 60 minutes.")
     context.warn(f"{where}. Rows left out for this reason: {len(strays)}.")
-    return order[lengths > 0], minutes[lengths > 0], lengths[lengths > 0]
+    fits = lengths > 0
+    return order[fits], series[fits], minutes[fits], lengths[fits]
 
 
 def _spacing(rows: Rows, series: Ints, minutes: Ints, are_ends: bool, context: Context) -> Ints:
     given = context.options.interval_minutes
     measure = lengths_before if are_ends else interval_lengths
     lengths = measure(series, minutes, given)
-    if not given and (lengths < 0).all() and (usual := context.precedents.settled("spacing")):
+    if not given and lengths.max() < 0 and (usual := _usual_spacing(series, context)):
         lengths = measure(series, minutes, usual)
     if given:
         context.given("interval_minutes", given)
         lengths = np.minimum(lengths, given)
-    counts = np.bincount(np.maximum(lengths, 0))
-    found = [int(length) for length in np.flatnonzero(counts) if length]
-    gaps = np.diff(minutes)[series[1:] == series[:-1]]
-    is_sparse = not given and len(gaps) > 2 and gaps.min() > LONGEST_MINUTES
-    if is_sparse or not found or max(found) > LONGEST_MINUTES:
+    found = sorted(int(length) for length in pd.unique(lengths) if length > 0)
+    if not found or found[-1] > LONGEST_MINUTES:
+        gaps = np.diff(minutes)[series[1:] == series[:-1]]
         apart = f"the stamps are {int(np.median(gaps))} minutes apart" if len(gaps) else "one row shows no interval"
         raise Unsettled(
             f"{rows.table.origin}: {apart}, and readings must be regular and at most {LONGEST_MINUTES} minutes long. "
@@ -152,7 +158,14 @@ def _spacing(rows: Rows, series: Ints, minutes: Ints, are_ends: bool, context: C
         for length in found:
             context.precedents.add("spacing", length)
         context.observe("interval_minutes", " and ".join(map(str, found)), "the spacing of the stamps")
-    return np.where(lengths < 0, counts[1:].argmax() + 1, lengths)
+    if lengths.min() < 0:
+        lengths[lengths < 0] = np.bincount(lengths[lengths > 0]).argmax()
+    return lengths
+
+
+def _usual_spacing(series: Ints, context: Context) -> int | None:
+    """The other files' spacing, for one with so few rows that it shows none."""
+    return context.precedents.settled("spacing") if np.bincount(series).max() <= 3 else None
 
 
 def _as_power(rows: Rows, column: _Column, are_ends: bool, options: MeterReading, context: Context) -> Content:
@@ -169,7 +182,7 @@ def _as_power(rows: Rows, column: _Column, are_ends: bool, options: MeterReading
         is_cumulative = registers.is_register(column.series, column.minutes, column.values, *about, context)
     if not is_cumulative:
         starts = column.minutes - column.lengths if are_ends else column.minutes
-        load_mw = column.values * factor * np.where(is_energy, 60 / column.lengths, 1)
+        load_mw = column.values * (factor * np.where(is_energy, 60 / column.lengths, 1) if is_energy.any() else factor)
         return Content(readings_frame(column.names, column.series, starts, column.lengths, load_mw))
     if not is_energy.all():
         raise InputError(f"{table.origin}: a register counts energy, not {units[0].name}. {way_out('unit', 'kWh')}")

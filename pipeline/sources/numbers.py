@@ -54,6 +54,11 @@ def holds_number(cells: pa.Array) -> Mask:
     return _matches(text, _PATTERNS["."]) | _matches(text, _PATTERNS[","])
 
 
+def is_filled(cells: pa.Array, context: Context) -> Mask:
+    missing = pa.array([*MISSING, *(cell.lower() for cell in context.options.missing)])
+    return ~np.asarray(pc.is_in(pc.utf8_lower(as_text(cells)), missing).to_numpy(zero_copy_only=False))
+
+
 def units_in_cells(table: Table, column: int) -> list[str]:
     """The units that are written after the numbers of a column."""
     if not any(re.search(_UNIT_AFTER, cell) for cell in table.sample(column)):
@@ -92,25 +97,36 @@ def _respelled(text: pa.Array) -> pa.Array:
     return text
 
 
+def _plain(cells: pa.Array, table: Table, column: int, context: Context) -> Floats | None:
+    """The quick way, for cells that are whole numbers or plainly have a decimal point."""
+    try:
+        values = _floats(cells)
+    except pa.ArrowInvalid:
+        return None
+    given = context.options.decimal
+    if given == ".":
+        context.given("decimal", given)
+    elif not given and _shown_by(table.sample(column)) == ".":
+        context.prove("decimal", ".", "the numbers show it")
+    elif pc.any(pc.match_substring(cells, ".")).as_py():
+        return None
+    return values
+
+
 def _from_text(table: Table, column: int, context: Context) -> Floats:
     cells, given = table.columns[column], context.options.decimal
-    if (
-        pa.types.is_string(cells.type)
-        and (given or _shown_by(table.sample(column))) == "."
-        and not context.options.missing
-    ):
-        try:
-            values = _floats(pc.if_else(pc.equal(cells, ""), None, cells))
-        except pa.ArrowInvalid:
-            pass
-        else:
-            context.given("decimal", ".") if given else context.prove("decimal", ".", "the numbers show it")
+    if pa.types.is_string(cells.type) and not context.options.missing:
+        is_empty = pc.equal(pc.binary_length(cells), 0)
+        values = _plain(pc.if_else(is_empty, None, cells) if is_empty.true_count else cells, table, column, context)
+        if values is not None:
             return values
     text = as_text(cells)
-    missing = pa.array([*MISSING, *(cell.lower() for cell in context.options.missing)])
-    text = _respelled(pc.if_else(pc.is_in(pc.utf8_lower(text), missing), None, text))
-    is_filled = text.is_valid().to_numpy(zero_copy_only=False)
-    fits = {mark: _matches(text, pattern) | ~is_filled for mark, pattern in _PATTERNS.items()}
+    text = pc.if_else(is_filled(text, context), text, None)
+    if (values := _plain(text, table, column, context)) is not None:
+        return values
+    text = _respelled(text)
+    is_missing = text.is_null().to_numpy(zero_copy_only=False)
+    fits = {mark: _matches(text, pattern) | is_missing for mark, pattern in _PATTERNS.items()}
     if not (is_number := fits["."] | fits[","]).all():
         raise InputError(
             f"{table.cite(int(is_number.argmin()), column)} is not a number. Mend the cell, or if it stands for "
@@ -135,7 +151,9 @@ def _shown_by(cells: list[str]) -> str | None:
         return "." if (True, False) in pairs else ","
     # No decimal is written as 987 in some rows and always with three digits in the others.
     marked = {cell for cell in cells if re.fullmatch(r"-?\d+[.,]\d{3}", cell)}
-    if len(marked) >= 10 and (True, False) not in pairs and any(re.fullmatch(r"-?[1-9]\d\d", cell) for cell in cells):
+    bare = {cell for cell in cells if re.fullmatch(r"[1-9]\d\d", cell)}
+    adjoins = any(re.match(r"[12][.,]", cell) for cell in marked)
+    if len(marked) >= 10 and len(bare) >= 2 and adjoins and (True, False) not in pairs:
         return "," if "." in min(marked) else "."
     return None
 
@@ -153,7 +171,9 @@ def _decimal_mark(table: Table, column: int, text: pa.Array, fits: dict[str, Mas
         return context.prove("decimal", shown or str((others - {None}).pop()), "other numbers in the file show it")
     if precedent := context.precedent("decimal"):
         return str(precedent)
-    if "." in text[row].as_py() and table.separator in (",", None):
+    has_dotted_dates = any(re.match(r"\d\d?\.\d\d?\.\d", table.cell(row, at)) for at in range(len(table.names)))
+    is_continental = table.separator == ";" or (has_dotted_dates and table.separator != ",")
+    if "." in text[row].as_py() and not is_continental:
         return context.decide("decimal", ".", "the usual mark in this kind of file")
     raise Unsettled(
         f"{table.cite(row, column)} could have a decimal or a thousands mark, and no other cell settles it. "

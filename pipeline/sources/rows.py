@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 import pyarrow.compute as pc
 
 from pipeline.core.errors import InputError
@@ -13,7 +12,7 @@ from pipeline.core.grid import Floats, Mask
 from pipeline.sources import words
 from pipeline.sources.context import Context, NoTable, listed, quoted, way_out
 from pipeline.sources.day_rows import unfold
-from pipeline.sources.numbers import holds_number
+from pipeline.sources.numbers import holds_number, is_filled
 from pipeline.sources.tables.table import Table, as_text, distinct
 from pipeline.sources.times.columns import Roles, find_roles, is_end, kind_of
 from pipeline.sources.times.dates import DAY_SECONDS, FIRST_YEAR, LAST_YEAR, month_number, split_date
@@ -72,6 +71,12 @@ def timed_rows(
             f"{rows.table.place(int(is_overfull.argmax()))}: there are more cells than the header names. A comma in "
             "a number or a name needs quotes around it. Mend the line, or correct separator for this source."
         )
+    could_shift = table.short and len(table.names) > len(roles) + 1 and "layout" not in context.decisions
+    if could_shift and (is_short := np.isin(rows.table.lines, table.short)).any():
+        context.warn(
+            f"{rows.table.place(int(is_short.argmax()))}: there are fewer cells than in the other rows. The last "
+            "ones were taken to be empty. If one in the middle is missing, mend the line."
+        )
     return rows
 
 
@@ -106,7 +111,7 @@ def _stamps(table: Table, roles: Roles, values: list[int], zone: Zone, context: 
             clock = _times_of_day(table, roles["clock"], zone)
             stamps = replace(clock, wall=day + clock.wall)
         else:
-            valued = np.any([_is_filled(table.columns[column], context) for column in values[:50]], axis=0)
+            valued = np.any([is_filled(table.columns[column], context) for column in values[:50]], axis=0)
             stamps = read_periods(table, roles, day, valued, zone, context)
     if "end" in roles:
         has_date = kind_of(table, roles["end"]) in ("stamp", "date", "serial")
@@ -132,11 +137,6 @@ def _times_of_day(table: Table, column: int, zone: Zone) -> Stamps:
         return read_times_of_day(table, column, zone.name)
     fractions = pd.to_numeric(pc.replace_substring(as_text(table.columns[column]), ",", ".").to_pandas(), "coerce")
     return Stamps(np.round(fractions.where(fractions.between(0, 1)).to_numpy(np.float64) * 1440) * 60)
-
-
-def _is_filled(cells: pa.Array, context: Context) -> Mask:
-    missing = pa.array([*words.MISSING, *(cell.lower() for cell in context.options.missing)])
-    return ~np.asarray(pc.is_in(pc.utf8_lower(as_text(cells)), missing).to_numpy(zero_copy_only=False))
 
 
 def _days_from_parts(table: Table, roles: Roles) -> Floats:
@@ -185,7 +185,7 @@ def _records(rows: Rows, context: Context) -> Mask:
     untimed, last = np.flatnonzero(~is_timed), len(table) - 1 - int(is_timed[::-1].argmax())
     cells = [table.columns[column].take(untimed) for column in rows.values]
     has_number = np.any([holds_number(own) for own in cells], axis=0)
-    has_text = np.any([_is_filled(own, context) for own in cells], axis=0) & ~has_number
+    has_text = np.any([is_filled(own, context) for own in cells], axis=0) & ~has_number
     for row, is_numeric in zip(untimed[has_number | has_text], has_number[has_number | has_text], strict=True):
         time_cells = {table.names[column]: table.cell(row, column) for column in rows.roles.values()}
         written = " ".join(table.cell(row, column) for column in rows.roles.values()).strip()

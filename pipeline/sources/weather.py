@@ -23,7 +23,7 @@ from pipeline.sources.instants import (
 )
 from pipeline.sources.numbers import is_numeric, read_numbers
 from pipeline.sources.rows import Rows, timed_rows
-from pipeline.sources.tables.table import Table, as_text, distinct
+from pipeline.sources.tables.table import Table, as_text, names_in
 from pipeline.sources.times.columns import kind_of
 from pipeline.sources.times.dates import DAY_SECONDS
 from pipeline.sources.times.stamps import read_stamps
@@ -114,8 +114,8 @@ def _stations(rows: Rows, source: WeatherSource, context: Context) -> np.ndarray
         if not found:
             return np.full(len(table), context.decide("station", DEFAULT_STATION, "the file names none"), dtype=object)
         context.decide("station_column", table.label(found[0]), "it names the station")
-    codes, names = distinct(table.columns[found[0]])
-    stations = np.array(names.to_pylist(), dtype=object)[codes]
+    codes, names = names_in(table.columns[found[0]])
+    stations = np.array(names, dtype=object)[codes]
     if (stations == "").any():
         raise InputError(f"{table.place(int((stations == '').argmax()))}: the station has no name. Mend the line.")
     return stations
@@ -134,6 +134,9 @@ def _issue_times(rows: Rows, source: WeatherSource, context: Context) -> Floats:
         free = [at for at in range(len(table.names)) if at not in rows.roles.values()]
         named = [at for at in free if words.ISSUED.within(table.header(at))]
         found = [at for at in named if kind_of(table, at) in ("stamp", "date", "serial")]
+        # A second column of stamps with far fewer different ones is an issue time by any name.
+        most = len(set(table.sample(rows.time_column))) / 3
+        found += [at for at in free[:50] if len(set(table.sample(at))) < most and kind_of(table, at) == "stamp"]
         # When a row of a database was created or updated says nothing of a forecast, unless it is ahead of its time.
         found = [at for at in found if (read_stamps(table, at, rows.zone.name, context).wall < rows.stamps.wall).any()]
         if not found:

@@ -79,6 +79,7 @@ NOT_LOAD = vocabulary(
     "dew bulb ~flag status quality ~holiday weekday week ~voltage ~frequency ~reactive kvar kvarh mvar ~latitude "
     "~longitude version revision ~duration resolution unnamed 予測 予想 预测 温度 気温 价格 使用率 无功"
 )
+SUPPLY = vocabulary("~generat ~produc ~erzeug ~einspeis ~inject ~capacit ~solar pv wind export flow 发电 発電 供給")
 METER = vocabulary(
     "~meter ~series mpan mprn nmi ean cups pod prm esiid lclid ~zahlpunkt ~messpunkt ~customer ~household ~feeder "
     "~substation ~transformer site building unique 电表 户号 計器"

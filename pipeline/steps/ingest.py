@@ -68,7 +68,7 @@ def _ingest_sources(site: Site, progress: _Progress, now: dt.datetime) -> None:
         pending: list[tuple[Source, Delivery]] = []
         rows = 0
         for source in sources:
-            for delivery in _deliveries(site, source, progress.snapshot, now):
+            for delivery in deliveries(site, source, progress.snapshot, now):
                 pending.append((source, delivery))
                 rows += sum(len(frame) for _, frame in delivery.frames)
                 if rows >= _COMMIT_ROWS:
@@ -77,7 +77,7 @@ def _ingest_sources(site: Site, progress: _Progress, now: dt.datetime) -> None:
         _commit(site, progress, pending)
 
 
-def _deliveries(site: Site, source: Source, snapshot: Snapshot, now: dt.datetime) -> Iterator[Delivery]:
+def deliveries(site: Site, source: Source, snapshot: Snapshot, now: dt.datetime) -> Iterator[Delivery]:
     settings = site.settings
     try:
         if isinstance(source, WeatherSource) and source.open_meteo:

@@ -28,7 +28,7 @@ def table(values, header="MW", separator=";", minutes=60, times=None):
         (["−5.5", "(6.5)", "7.5-", "+8"], [-5.5, -6.5, -7.5, 8]),
         (["1,5E3", "2,5"], [1500, 2.5]),
         (['="12.5"', " 3 ", "１２"], [12.5, 3, 12]),
-        (["998", *(f"1.{n}00" for n in range(10))], [998, *range(1000, 2000, 100)]),
+        (["997", "998", *(f"1.{n}00" for n in range(10))], [997, 998, *range(1000, 2000, 100)]),
     ],
 )
 def test_numbers_as_people_write_them(cells, values):

@@ -19,7 +19,7 @@ from pipeline.sources.tables.header import HEAD_ROWS, Row, find_header, padded, 
 from pipeline.sources.tables.table import Table
 
 _SEPARATORS = "\t;|,"
-_HEAD_BYTES = 4 * limits.LINE_BYTES
+_HEAD_BYTES, _FEWEST_HEAD_LINES = 100_000, 50
 _WHOLE_AND_DECIMALS = re.compile(r"-?([\d.,]{0,30}?)(?:[.,](\d*))?")
 _PADDED_QUOTE = r'(^|{0})[ ]+"'
 
@@ -28,12 +28,11 @@ def read_delimited(text: bytes, origin: str, context: Context) -> Table:
     """The table in UTF-8 `text`. Every cell stays text."""
     text = _with_plain_line_ends(text)
     check_line_length(text, origin)
-    head = text[:_HEAD_BYTES].split(b"\n", HEAD_ROWS + (context.options.header_line or 0))
-    head_lines = [line.decode(errors="ignore") + "\n" for line in (head[:-1] if len(head) > HEAD_ROWS else head)]
+    head_lines = _head(text, context)
     separator = _separator(head_lines, context)
     if separator == " ":
         text = re.sub(rb'("[^"\n]*")|[ \t]+', lambda match: match[1] or b"\t", re.sub(rb"(?m)^[ \t]+", b"", text))
-        head_lines, separator = [line.decode() + "\n" for line in text.split(b"\n", HEAD_ROWS)[:HEAD_ROWS]], "\t"
+        head_lines, separator = _head(text, context), "\t"
     rows, ends = _rows(head_lines, separator)
     limits.check_limit(origin, max(map(len, rows), default=0), limits.COLUMNS, "columns")
     header = find_header(rows, origin, context)
@@ -48,15 +47,26 @@ def read_delimited(text: bytes, origin: str, context: Context) -> Table:
     width = usual[0][0] if usual else len(header.names)
     named = max((place + 1 for place, name in enumerate(header.names) if name), default=width)
     stop = _complete_until(text, start, separator, origin, context)
-    columns, overfull = _columns(memoryview(text)[start:stop], separator, width, named, origin)
-    lines = _line_numbers(columns, text.count(b"\n", start, stop), skipped + 1, separator, origin)
+    columns, overfull, short = _columns(memoryview(text)[start:stop], separator, width, named, origin)
+    breaks = text.count(b"\n", start, stop) + (text[stop - 1 : stop] != b"\n") if text.find(b'"', start) >= 0 else 0
+    lines = _line_numbers(columns, breaks, skipped + 1, separator, origin)
     names, remarks = padded(header.names, named), padded(header.remarks, named)
-    return Table(origin, names, columns, lines, remarks, header.titles, separator, tuple(lines[overfull].tolist()))
+    odd = (tuple(lines[rows].tolist()) for rows in (overfull, short))
+    return Table(origin, names, columns, lines, remarks, header.titles, separator, *odd)
+
+
+def _head(text: bytes, context: Context) -> list[str]:
+    stream, lines = io.BytesIO(text), []
+    for line in islice(stream, HEAD_ROWS + (context.options.header_line or 0)):
+        lines.append(line.decode(errors="ignore"))
+        if stream.tell() > _HEAD_BYTES and len(lines) >= _FEWEST_HEAD_LINES:
+            break
+    return lines
 
 
 def _with_plain_line_ends(text: bytes) -> bytes:
     text = text.rstrip(b"\x1a\x00") if text[-1:] in (b"\x1a", b"\x00") else text
-    if b"\r" in text and text.count(b"\r") != text.count(b"\r\n"):
+    if b"\r" in text and re.search(rb"\r(?!\n)", text):
         return re.sub(rb"\r+\n|\r", b"\n", text)
     return text
 
@@ -143,21 +153,24 @@ def _has_lost_digits(cell: str, earlier: list[str]) -> bool:
 
 def _columns(
     body: memoryview, separator: str, width: int, named: int, origin: str
-) -> tuple[tuple[pa.Array, ...], Ints]:
-    """The first `named` columns, and the rows that have something beyond them."""
+) -> tuple[tuple[pa.Array, ...], list[int], list[int]]:
+    """The first `named` columns, the rows that have something beyond them, and the rows that end early."""
     if not len(body) or not width:
-        return (pa.array([], pa.string()),) * named, np.zeros(0, dtype=np.int64)
+        return (pa.array([], pa.string()),) * named, [], []
     ragged: dict[int, str] = {}
+    short: list[int] = []
 
     def set_aside(row: arrow_csv.InvalidRow) -> str:
         ragged[row.number - 1] = row.text
+        if row.actual_columns < min(width, named):
+            short.append(row.number - 1)
         return "skip"
 
     names = [str(place) for place in range(width)]
     try:
         table = arrow_csv.read_csv(
             pa.BufferReader(pa.py_buffer(body)),
-            arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=16 * limits.LINE_BYTES),
+            arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=limits.LINE_BYTES + 2),
             arrow_csv.ParseOptions(
                 delimiter=separator, ignore_empty_lines=False, newlines_in_values=True, invalid_row_handler=set_aside
             ),
@@ -165,14 +178,18 @@ def _columns(
         )
     except pa.ArrowInvalid as error:
         raise InputError(f"{origin}: a quote is opened and never closed. Mend the file.") from error
-    limits.check_limit(origin, (len(table) + len(ragged)) * max(width, named), limits.CELLS, "cells")
-    columns = [column.combine_chunks() for column in table.columns]
-    columns += [pa.repeat("", len(table))] * (max(named + 1, width) - width)
+    count, columns = len(table), table.columns
+    limits.check_limit(origin, (count + len(ragged)) * max(width, named), limits.CELLS, "cells")
+    del table  # So that each column's pieces are freed as it is joined.
+    for place in range(width):
+        columns[place] = columns[place].combine_chunks()
+    if (missing := named + bool(ragged) - width) > 0:
+        columns += [pa.repeat("", count)] * missing
     if ragged:
         columns = _with_ragged_rows(columns, ragged, separator)
     beyond = [pc.not_equal(pc.ascii_trim_whitespace(cells), "") for cells in columns[named:]]
-    is_overfull = np.any([flags.to_numpy(zero_copy_only=False) for flags in beyond], axis=0)
-    return tuple(columns[:named]), np.flatnonzero(is_overfull)
+    is_overfull = np.atleast_1d(np.any([flags.to_numpy(zero_copy_only=False) for flags in beyond], axis=0))
+    return tuple(columns[:named]), np.flatnonzero(is_overfull).tolist(), short
 
 
 def _with_ragged_rows(columns: list[pa.Array], ragged: dict[int, str], separator: str) -> list[pa.Array]:
@@ -193,7 +210,7 @@ def _with_ragged_rows(columns: list[pa.Array], ragged: dict[int, str], separator
 
 def _line_numbers(columns: tuple[pa.Array, ...], breaks: int, first: int, separator: str, origin: str) -> Ints:
     """The line of each row. A quoted cell may span lines, but one that holds whole records is a stray quote."""
-    lines = first + np.arange(len(columns[0]) if columns else 0)
+    lines = np.arange(first, first + (len(columns[0]) if columns else 0))
     if breaks < len(lines) + 1:
         return lines
     inner = [pc.count_substring(cells, "\n").to_numpy() for cells in columns]

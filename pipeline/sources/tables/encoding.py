@@ -28,6 +28,7 @@ _PAGES = {
 }
 _LATIN_PAGES = ("cp1250", "cp1254", "cp1257")
 _HEAD_BYTES = 1 << 16
+_BY_STATISTICS = "not UTF-8, and its letters fit this code page best"
 
 
 def as_utf8(data: bytes, origin: str, context: Context) -> bytes:
@@ -65,7 +66,19 @@ def _unmarked(data: bytes, origin: str, context: Context) -> tuple[str, str]:
         return "utf-8", "all of it is valid UTF-8"
     if given:
         return given, "as set"
-    return _code_page(data, context.site_zone)
+    if _is_mostly_utf8(data):
+        return "utf-8", "nearly all of it is valid UTF-8"
+    page, why = _code_page(data, context.site_zone)
+    if why == _BY_STATISTICS:
+        context.warn(f"{origin}: read as {page}, which is a guess. If names look wrong: {way_out('encoding', 'NAME')}")
+    return page, why
+
+
+def _is_mostly_utf8(data: bytes) -> bool:
+    """A stray byte must not turn every name in the file into another."""
+    text = data[: 16 * _HEAD_BYTES].decode(errors="replace")
+    broken = text.count("\ufffd")
+    return len(text) - len(text.encode("ascii", errors="ignore")) - broken > 4 * broken
 
 
 def _decodes(data: bytes, encoding: str) -> bool:
@@ -97,5 +110,5 @@ def _code_page(data: bytes, zone: str) -> tuple[str, str]:
 
         others = [page for page in fitting if page not in _LATIN_PAGES]
         if others and (guess := from_bytes(sample, cp_isolation=others).best()):
-            return guess.encoding, "not UTF-8, and its letters fit this code page best"
+            return guess.encoding, _BY_STATISTICS
     return "cp1252" if _decodes(data, "cp1252") else "latin-1", "not UTF-8, and its letters are Western"

@@ -16,14 +16,14 @@ from pipeline.sources.context import NoTable, Unsettled, listed, quoted
 from pipeline.sources.words import MISSING, fold
 
 _SAMPLE_ROWS = 60
-_PADDING = " \t\r\n\u00a0\u202f\u3000\u200b\ufeff"
+_PADDING = " \0\t\r\n\u00a0\u202f\u3000\u200b\ufeff"
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
     """`remarks` holds what a second header row says of each column, and `titles` the rows above the header.
 
-    `overfull` lists the lines that have more cells than the header.
+    `overfull` lists the lines that have more cells than the header, and `short` those with fewer than most rows.
     """
 
     origin: str
@@ -34,6 +34,7 @@ class Table:
     titles: tuple[tuple[str, ...], ...] = ()
     separator: str | None = None
     overfull: tuple[int, ...] = ()
+    short: tuple[int, ...] = ()
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -159,7 +160,16 @@ def distinct(cells: pa.Array) -> tuple[Ints, pa.Array]:
         plain = cells if pa.types.is_string(cells.type) or pa.types.is_integer(cells.type) else as_text(cells)
         cells = plain.dictionary_encode(null_encoding="encode")
     trimmed = as_text(cells.dictionary).dictionary_encode()
-    return trimmed.indices.to_numpy().astype(np.int64)[cells.indices.to_numpy()], trimmed.dictionary
+    codes = cells.indices if len(trimmed.dictionary) == len(trimmed) else trimmed.indices.take(cells.indices)
+    return codes.to_numpy().astype(np.int64), trimmed.dictionary
+
+
+def names_in(cells: pa.Array) -> tuple[Ints, list[str]]:
+    """Like `distinct`, for names: two that look the same, whatever their spaces and accents are made of, are one."""
+    codes, texts = distinct(cells)
+    tidy = pc.utf8_normalize(pc.replace_substring_regex(texts, r"[\s\p{Zs}]+", " "), "NFC").dictionary_encode()
+    merged = codes if len(tidy.dictionary) == len(texts) else tidy.indices.to_numpy().astype(np.int64)[codes]
+    return merged, tidy.dictionary.to_pylist()
 
 
 def typed_table(origin: str, table: pa.Table) -> Table:

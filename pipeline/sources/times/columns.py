@@ -3,6 +3,7 @@
 import math
 import re
 from collections import Counter
+from functools import lru_cache
 
 from pipeline.sources import words
 from pipeline.sources.context import Context, NoTable, Unsettled, listed, quoted, way_out
@@ -14,9 +15,16 @@ from pipeline.sources.times.stamps import is_range
 # By role: stamp, date, year, month, day, clock, number (an hour or a period), part (of that hour), end, zone, flag.
 Roles = dict[str, int]
 
-COUNT = re.compile(r"(?:he?|p|q|hour)? ?(\d{1,4})(?:[.,]0+)? ?([abx*]|dst)?", re.I)
+_COUNT = re.compile(r"(?:he?|p|q|hour)? ?(\d{1,4})(?:[.,]0+)? ?([abx*]|dst)?", re.I)
+_PLAIN_DECIMAL = re.compile(r"-?[1-9]\d{0,3}[.,]\d*[1-9]")
 _DATE_PARTS = {"year": words.YEAR, "month": words.MONTH, "day": words.DAY}
 _SEARCHED_COLUMNS = 200
+
+
+def count_in(cell: str) -> re.Match[str] | None:
+    """The number of an hour or a period, and any mark after it."""
+    is_scientific = re.fullmatch(r"\d[.,]?\d*[eE]\+?0*[0-3]", cell)
+    return _COUNT.fullmatch(f"{float(cell.replace(',', '.')):g}" if is_scientific else cell)
 
 
 def kind_of(table: Table, column: int) -> str:
@@ -27,19 +35,22 @@ def kind_of(table: Table, column: int) -> str:
         return "stamp" if kinds["stamp"] else "date"
     if kinds["fraction"] and kinds["fraction"] + kinds["count"] == len(cells):
         return "fraction"
-    if cells and is_range(cells):
+    if any(":" in cell for cell in cells) and is_range(cells):
         return "clock"
     return kinds.most_common(1)[0][0] if cells else "other"
 
 
+@lru_cache(maxsize=1 << 12)
 def _kind(cell: str) -> str:
+    if _PLAIN_DECIMAL.fullmatch(cell):
+        return "other"
     if is_date(cell):
         rest = (split_date(cell) or ("", ""))[1]
         is_midnight = not re.search(r"\d", rest) or read_clock(rest).seconds == 0
         return "date" if is_midnight else "stamp"
     if is_time_number(cell) or re.fullmatch(r"\d\.\d+e\+(9|1\d)", cell):
         return "serial"
-    if COUNT.fullmatch(cell):
+    if count_in(cell):
         return "count"
     if re.fullmatch(r"0[.,]\d{3,}(e0)?|0[.,]\d*5(e0)?", cell):
         return "fraction"
@@ -106,11 +117,15 @@ def _named_roles(table: Table, columns: list[int], context: Context) -> Roles:
 
 
 def _detected_roles(table: Table, kinds: dict[int, str]) -> tuple[Roles, str]:
+    dated = {column for column, kind in kinds.items() if kind in ("stamp", "date", "serial")}
+    aside = {at for at in dated if words.ISSUED.within(table.header(at)) or words.OTHER_TIME.within(table.header(at))}
+    if aside == dated and not any(words.YEAR.within(table.header(column)) for column in kinds):
+        aside = set()
+
     def of(*wanted: str, named: words.Words | None = None) -> list[int]:
         found = [column for column, kind in kinds.items() if kind in wanted]
         found = [column for column in found if named is None or named.within(table.header(column))]
-        aside = (words.ISSUED, words.OTHER_TIME)
-        return [column for column in found if not any(group.within(table.header(column)) for group in aside)]
+        return [column for column in found if column not in aside]
 
     serials = of("serial", named=words.TIME)
     if not serials and not of("stamp", "date") and not of("count", named=words.YEAR):
@@ -165,7 +180,7 @@ def _counts_time(table: Table, column: int) -> bool:
 
 def _hour_and_part(table: Table, numbers: list[int]) -> Roles:
     def highest(column: int) -> int:
-        return max(int(match[1]) for cell in table.sample(column) if (match := COUNT.fullmatch(cell)))
+        return max(int(match[1]) for cell in table.sample(column) if (match := count_in(cell)))
 
     minutes = [column for column in numbers if words.MINUTE.within(table.header(column))]
     hours = [column for column in numbers if words.HOUR.within(table.header(column)) and highest(column) <= 25]
@@ -198,7 +213,9 @@ def _start_and_end(table: Table, columns: list[int], role: str) -> Roles:
     rivals = [column for column in starts[1:] if table.sample(column) != table.sample(starts[0])]
     if len(rivals) == 1 and not ends and table.sample(starts[0])[1:3] == table.sample(rivals[0])[:2]:
         ends, rivals = rivals, []
-    if rivals and not all(_is_absolute(table, column) for column in starts):
+    # Columns that need no zone, and change together, tell the same instants.
+    variety = {len(set(table.sample(column))) for column in starts}
+    if rivals and (len(variety) > 1 or not _is_absolute(table, starts[0])):
         names = table.labels([starts[0], *rivals])
         raise Unsettled(f"{table.origin}: each of {listed(names)} could be the time. {way_out('time', 'COLUMN')}")
     return {role: starts[0]} | ({"end": ends[0]} if ends else {})

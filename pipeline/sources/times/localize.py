@@ -37,12 +37,17 @@ def place(stamps: Stamps, groups: Ints, values: Floats, zone: Zone, closing: boo
     nowhere = np.zeros(0, dtype=np.int64)
     if stamps.offset is not None and not np.isnan(stamps.offset).any():
         return Placed(stamps.wall - stamps.offset, nowhere, nowhere, 0, 0)
-    first, second = (one + 1 for one in zone.passes(stamps.wall - 1)) if closing else zone.passes(stamps.wall)
+    utc, changing, second = zone.sparse_passes(stamps.wall - 1 if closing else stamps.wall)
+    if closing:
+        utc, second = utc + 1, second + 1
     if stamps.offset is not None:
-        first, second = (np.where(np.isnan(stamps.offset), one, stamps.wall - stamps.offset) for one in (first, second))
-    utc = np.where(first > second, np.nan, first)
-    skipped = np.flatnonzero((first > second) & np.isfinite(values))
-    twofold = np.flatnonzero(first < second)
+        utc = np.where(np.isnan(stamps.offset), utc, stamps.wall - stamps.offset)
+        is_open = np.isnan(stamps.offset[changing])
+        changing, second = changing[is_open], second[is_open]
+    is_skipped = utc[changing] > second
+    skipped = changing[is_skipped & np.isfinite(values[changing])]
+    utc[changing[is_skipped]] = np.nan
+    twofold, second = changing[~is_skipped], second[~is_skipped]
     if not len(twofold):
         return Placed(utc, skipped, nowhere, 0, len(skipped))
 
@@ -55,10 +60,12 @@ def place(stamps: Stamps, groups: Ints, values: Floats, zone: Zone, closing: boo
     # More than two rows for a stamp are copies, which go with the row whose value they have.
     is_second = np.where(count > 2, rows["value"] != same["value"].transform("first"), same.cumcount() == 1)
     is_second |= rows["mark"].to_numpy() & (count == 1).to_numpy()
-    utc[rows.index[is_second]] = second[rows.index[is_second]]
+    utc[rows.index[is_second]] = second[np.searchsorted(twofold, rows.index[is_second])]
     lone = np.sort(rows.index[(count == 1) & ~is_second & rows["value"].notna()])
 
-    near = np.flatnonzero(np.isin(stamps.wall // 86_400, np.unique(stamps.wall[twofold] // 86_400)) & np.isfinite(utc))
+    # In the other way of writing ends, the stamp that comes twice is the one at the repeated hour's far edge.
+    edges = np.setdiff1d(stamps.wall[twofold] + (-_HOUR if closing else _HOUR), stamps.wall[twofold])
+    near = np.flatnonzero(pd.Series(stamps.wall, copy=False).isin(edges)) if len(lone) else nowhere
     clashes = int(pd.DataFrame({"group": groups[near], "utc": utc[near]}).duplicated().sum())
     return Placed(utc, skipped, lone, int(is_second.sum()), len(skipped) + clashes)
 

@@ -8,7 +8,7 @@ from pipeline.core.grid import Floats, Mask
 from pipeline.sources import words
 from pipeline.sources.context import Context, Unsettled, quoted, way_out
 from pipeline.sources.tables.table import Table, distinct
-from pipeline.sources.times.columns import COUNT, Roles, is_end
+from pipeline.sources.times.columns import Roles, count_in, is_end
 from pipeline.sources.times.dates import DAY_SECONDS
 from pipeline.sources.times.stamps import Stamps
 from pipeline.sources.times.zones import Zone
@@ -19,7 +19,7 @@ _MINUTES = (60, 30, 15, 10, 5)
 def read_counts(table: Table, column: int) -> tuple[Floats, Floats]:
     """Whole numbers, and 1 where one is marked as the second of its name, as in 02X."""
     codes, texts = distinct(table.columns[column])
-    matches = [COUNT.fullmatch(text) for text in texts.to_pylist()]
+    matches = [count_in(text) for text in texts.to_pylist()]
     numbers = np.array([int(match[1]) if match else np.nan for match in matches], dtype=np.float64)
     marks = np.array([bool(match and (match[2] or "a").lower() != "a") for match in matches], dtype=np.float64)
     return numbers[codes], marks[codes]
@@ -38,7 +38,7 @@ def read_periods(table: Table, roles: Roles, day: Floats, valued: Mask, zone: Zo
         return Stamps(day + seconds, ends="the last stamp of a day is 2400" if known[-1] == 2400 else "")
     first = _first_period(table, column, known, context)
     number = number - first + 1
-    within, part_length = 0.0, None
+    within, part_length = np.zeros(1), None
     if "part" in roles:
         step = np.full(len(day), 3600.0)
         within, part_length = _within_the_hour(table, roles["part"])

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from pipeline.sources.times.clocks import read_clock
+from pipeline.sources.words import AREA, METER
 
 _FEWEST = 23
 _LABEL = re.compile(
@@ -21,7 +22,8 @@ def slot_columns(names: Sequence[str]) -> dict[int, str]:
         return {}
     families: dict[tuple[str, str], dict[int, str]] = defaultdict(dict)
     for column, name in enumerate(names):
-        if match := _LABEL.fullmatch(name):
+        match = _LABEL.fullmatch(name)
+        if match and not AREA.within(match["before"]) and not METER.within(match["before"]):
             families[match["before"].lower(), (match["after"] or "").lower()][column] = match["slot"]
     readable = (_as_times(family) or _as_periods(family) for family in families.values() if len(family) >= _FEWEST)
     return next(filter(None, readable), {})

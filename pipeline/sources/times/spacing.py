@@ -20,8 +20,13 @@ def interval_lengths(series: Ints, starts: Ints, usual: int | None) -> Ints:
     0 for a stamp off the grid of its neighbours, and -1 for a series that shows no spacing and has no `usual` one.
     A wider spacing counts as a longer interval only if it lasts, since missing rows look the same.
     """
-    gaps = np.diff(starts, append=starts[-1])
-    gaps[np.flatnonzero(np.diff(series))] = 0
+    gaps = np.zeros(len(starts), dtype=np.int64)
+    np.subtract(starts[1:], starts[:-1], out=gaps[:-1])
+    gaps[np.flatnonzero(series[1:] != series[:-1])] = 0
+    widest = gaps.max(keepdims=True)
+    is_even = widest[0] >= 5 and is_interval(widest)[0] and ((gaps == widest) | (gaps == 0)).all()
+    if is_even and widest[0] <= (usual or DAY_MINUTES):
+        return np.full(len(starts), widest[0])
     opens = np.flatnonzero(np.diff(gaps, prepend=-1) | np.diff(series, prepend=-1))
     sizes = np.diff(opens, append=len(gaps))
     runs = pd.DataFrame({"series": series[opens], "step": gaps[opens], "start": starts[opens]})

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -40,8 +40,8 @@ class Stamps:
     ends: str = ""
 
     def take(self, rows: Ints | Mask) -> "Stamps":
-        arrays = {one.name: getattr(self, one.name) for one in fields(self)}
-        return replace(self, **{name: own[rows] for name, own in arrays.items() if isinstance(own, np.ndarray)})
+        offset, mark, length = (own if own is None else own[rows] for own in (self.offset, self.mark, self.length))
+        return Stamps(self.wall[rows], offset, mark, length, self.ends)
 
 
 def is_range(cells: list[str]) -> bool:
@@ -107,7 +107,8 @@ def _typed(cells: pa.Array) -> Stamps | None:
     if not pa.types.is_timestamp(cells.type):
         return None
     per_second = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}[cells.type.unit]
-    wall = np.round(cells.cast(pa.int64()).to_numpy(zero_copy_only=False) / per_second)
+    wall = cells.cast(pa.int64()).to_numpy(zero_copy_only=False) / per_second
+    np.rint(wall, out=wall)
     return Stamps(wall, np.zeros(len(wall)) if cells.type.tz else None)
 
 

@@ -6,11 +6,12 @@ import re
 from bisect import bisect_left
 from dataclasses import dataclass
 from functools import lru_cache, partial
+from itertools import pairwise
 from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
 
-from pipeline.core.grid import Floats
+from pipeline.core.grid import Floats, Ints
 from pipeline.sources.context import Context, Unsettled, quoted, way_out
 from pipeline.sources.tables.table import Table
 from pipeline.sources.times.clocks import abbreviations_of, read_offset
@@ -32,10 +33,10 @@ class Zone:
 
     def changes(self, times: Floats) -> tuple[Floats, Floats]:
         """The UTC seconds at which the clock changes around `times`, and the offsets before, between and after."""
-        known = times[np.isfinite(times)]
-        if self.fixed is not None or not len(known):
+        earliest = np.fmin.reduce(times, initial=np.inf)
+        if self.fixed is not None or np.isinf(earliest):
             return np.zeros(0), np.array([self.fixed or 0.0])
-        ends = (known.min() - DAY_SECONDS, known.max() + DAY_SECONDS)
+        ends = (earliest - DAY_SECONDS, np.fmax.reduce(times) + DAY_SECONDS)
         first, last = (dt.datetime.fromtimestamp(end, dt.UTC).year for end in ends)
         moments = [moment for year in range(first, last + 1) for moment in _changes_in(self.name, year)]
         offsets = [_offset(self.name, moment) for moment in (_new_year(first), *moments)]
@@ -46,12 +47,22 @@ class Zone:
 
         The two are equal for most. The first is earlier in a repeated hour, and later in a skipped one.
         """
+        first, rows, others = self.sparse_passes(wall)
+        second = first.copy()
+        second[rows] = others
+        return first, second
+
+    def sparse_passes(self, wall: Floats) -> tuple[Floats, Ints, Floats]:
+        """The first pass of all wall times, the places of those that lie in a clock change, and their second."""
         moments, offsets = self.changes(wall)
         if not len(moments):
-            return (wall - offsets[0],) * 2
-        edges = (np.maximum(offsets[:-1], offsets[1:]), np.minimum(offsets[:-1], offsets[1:]))
-        first, second = (wall - offsets[np.searchsorted(moments + edge, wall, side="right")] for edge in edges)
-        return first, second
+            return wall - offsets[0], np.zeros(0, dtype=np.int64), np.zeros(0)
+        # Each change has two edges on the wall clock, so an odd place among them lies within one.
+        edges = np.sort(np.concatenate([moments + offsets[:-1], moments + offsets[1:]]))
+        places = np.searchsorted(edges, wall, side="right")
+        rows = np.flatnonzero((np.arange(len(edges) + 1) % 2 == 1)[places])
+        first = np.repeat(offsets, 2)[places]
+        return np.subtract(wall, first, out=first), rows, wall[rows] - offsets[places[rows] // 2 + 1]
 
     def wall(self, utc: Floats) -> Floats:
         moments, offsets = self.changes(utc)
@@ -73,11 +84,12 @@ def _differs(zone: str, offset: float, moment: int) -> bool:
 @lru_cache(maxsize=1024)
 def _changes_in(zone: str, year: int) -> list[int]:
     found = []
-    for day in range(_new_year(year), _new_year(year + 1), DAY_SECONDS):
-        before = _offset(zone, day)
-        if _offset(zone, day + DAY_SECONDS) != before:
-            seconds = range(day, day + DAY_SECONDS + 1)
-            found.append(day + bisect_left(seconds, True, key=partial(_differs, zone, before)))
+    # No zone has changed its clocks and changed them back within five days.
+    probes = [*range(_new_year(year), _new_year(year + 1), 5 * DAY_SECONDS), _new_year(year + 1)]
+    for (start, before), (stop, after) in pairwise((probe, _offset(zone, probe)) for probe in probes):
+        if after != before:
+            seconds = range(start, stop + 1)
+            found.append(start + bisect_left(seconds, True, key=partial(_differs, zone, before)))
     return found
 
 
