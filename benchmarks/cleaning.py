@@ -70,12 +70,8 @@ def summarise(rows: pd.DataFrame) -> pd.Series:
     )
 
 
-def main() -> None:
+def table() -> pd.DataFrame:
     rows = pd.concat([measure(name) for name in CASES], ignore_index=True)
-    table = pd.concat([rows, rows.assign(case="all")], ignore_index=True).groupby("case", sort=False).apply(summarise)
-    print(table.round(3).to_string(), "\n\nRecall by kind")
-    print(rows[rows["kind"] != ""].groupby("kind")["flagged"].agg(["size", "mean"]).round(3).to_string())
-
-
-if __name__ == "__main__":
-    main()
+    by_case = pd.concat([rows, rows.assign(case="all")], ignore_index=True).groupby("case", sort=False).apply(summarise)
+    by_kind = rows[rows["kind"] != ""].groupby("kind")["flagged"].agg(planted="size", recall="mean")
+    return pd.concat([by_case, by_kind])

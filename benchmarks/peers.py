@@ -32,7 +32,7 @@ class PeerRun:
 
 
 def run_peer(peer: str, cases: Sequence[Case], first_day: date, days: int) -> PeerRun:
-    """Fit once before `first_day` (one global model, given several cases), and forecast `days` days, each a day ahead."""
+    """Fit once before `first_day` (one global model of all cases), and forecast `days` days, each a day ahead."""
     python = os.environ.get("PEERS_PYTHON")
     if not python:
         raise SystemExit("Set PEERS_PYTHON to the Python of an environment with benchmarks/peers-requirements.txt.")

@@ -3,17 +3,24 @@
 Each piece is kept under var/benchmarks, so that a stopped run goes on. Delete that folder to measure afresh.
 """
 
+import resource
 import time
-from collections.abc import Callable
-from datetime import date
+from collections.abc import Callable, Iterable, Sequence
+from datetime import date, timedelta
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
 
 from benchmarks.cases import Case
 from benchmarks.peers import run_peer
+from pipeline.lake import Lake
+from pipeline.shortterm import night
+from pipeline.shortterm.options import Options
+from pipeline.shortterm.scoring import score_days
 
 KEPT = Path(__file__).parents[1] / "var" / "benchmarks"
+WEEK_AHEAD = Options(horizon_days=7)
 
 
 def kept(name: str, measure: Callable[[], pd.DataFrame]) -> pd.DataFrame:
@@ -40,3 +47,18 @@ def peer_mape(peer: str, case: Case) -> float:
     ]
     both = pd.concat(parts).merge(case.readings, on="interval_start")
     return float(100 * ((both["forecast_mw"] - both["load_mw"]) / both["load_mw"]).abs().mean())
+
+
+def replay(name: str, case: Case, options: Options, periods: Iterable[Sequence[date]], since: int = 0) -> pd.DataFrame:
+    """Day scores of the nightly code, refitted at the start of each period, on the last `since` days or on all."""
+
+    def measure(dates: Sequence[date]) -> pd.DataFrame:
+        known = case.since(dates[0] - timedelta(since)) if since else case
+        result = night.forecast_dates(known.series(), options, dates, Lake(str(KEPT / "lake")).models)
+        peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+        return score_days(result, case.readings, case.calendar).assign(memory_mb=peak_mb)
+
+    parts = [
+        kept(f"{name}-{case.name}-{dates[0]}", partial(measure, dates)).assign(period=dates[0]) for dates in periods
+    ]
+    return pd.concat(parts, ignore_index=True)

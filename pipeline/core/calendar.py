@@ -47,10 +47,10 @@ class Calendar:
     def days(self, first: date, count: int) -> pd.DataFrame:
         """One row for each of `count` days, indexed by date.
 
-        `weekday` (Monday is 0), `day_of_year`, `summer_time`, `holiday`, `name`, `in_lieu`, `weekend`, `makeup` (a weekend day that is
-        worked), `off` (holiday, or weekend and not worked), `bridge` (one working day between a holiday and a
-        day off), `break_days` (length of the run of days off that holds a holiday), `kind`, and the signed days
-        `from_new_year`, `from_easter` and `from_feast` (the country's longest moving feast).
+        `weekday` (Monday is 0), `day_of_year`, `summer_time`, `holiday`, `name`, `in_lieu`, `weekend`, `makeup` (a
+        weekend day that is worked), `off` (holiday, or weekend and not worked), `bridge` (one working day between a
+        holiday and a day off), `break_days` (length of the run of days off that holds a holiday), `kind`, and the
+        signed days `from_new_year`, `from_easter` and `from_feast` (the country's great lunar feast).
         """
         last = first + timedelta(max(count - 1, 0))
         years = _years(self, first.year, last.year)
@@ -80,8 +80,8 @@ def _years(calendar: Calendar, first_year: int, last_year: int) -> pd.DataFrame:
     zone = ZoneInfo(calendar.timezone)
     return pd.DataFrame(
         {
-            "weekday": stamps.weekday,
-            "day_of_year": stamps.dayofyear,
+            "weekday": stamps.day_of_week,
+            "day_of_year": stamps.day_of_year,
             "holiday": holiday,
             "name": [names[day] if is_holiday else "" for day, is_holiday in zip(days, holiday, strict=True)],
             "in_lieu": holiday & np.array([_is_in_lieu(names.get(day, "")) for day in days]),

@@ -52,7 +52,9 @@ def vanished(load: Floats, grid: DayGrid) -> tuple[Mask, Mask]:
     zero_share = np.where(near_zero.all(axis=1), np.nan, near_zero.mean(axis=1))
     rarely_zero = ~(quantile(earlier(zero_share, _MONTH), 0.75) > 0)
     weekday_floor = quantile(earlier(table, _SAME_WEEKDAYS), 0.25)
-    floor = grid.along(first_known(weekday_floor, quantile(earlier(table, range(1, 7)), 0.25), level[:, None]))
+    floor = grid.along(
+        first_known(weekday_floor, quantile(earlier(table, range(1, 7)), 0.25), quantile(table, 0.1)[:, None])
+    )
     expected = rarely_zero[grid.day] & (floor > 0.1 * level[grid.day])
     low = expected & (load <= 0.02 * floor)
     # Net load glides through zero; a fault arrives in one step, or repeats one value.

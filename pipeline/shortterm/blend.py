@@ -6,11 +6,12 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.optimize import nnls
 
-from pipeline.core.grid import Floats, Mask
+from pipeline.core.grid import Floats
 from pipeline.shortterm.load_scale import LoadScale
 
 _WEIGHT_HALF_LIFE_DAYS = 70
-_PRIOR_DAYS = 1.5
+_PRIOR_DAYS = 50
+_SHARPNESS = 6
 _BIAS_HALF_LIFE_DAYS = 15
 _BIAS_SHARE = 0.35
 
@@ -31,11 +32,14 @@ class Blend:
         return self.scale.inverse(self.scale.forward(mixed) + self.correction[rows])
 
 
-def learn_blend(members: Floats, actual: Floats, allowed: Mask, scale: LoadScale) -> Blend:
-    """For consecutive issue dates. Each learns only from days that had ended by its own midnight."""
-    count, issues, leads, slots = members.shape
+def learn_blend(members: Floats, actual: Floats, standing: Floats, scale: LoadScale) -> Blend:
+    """For consecutive issue dates. Each learns only from days that had ended by its own midnight.
+
+    `standing` is each member's weight before any error is seen. One with none takes no part.
+    """
+    count, issues, leads, _ = members.shape
     errors = scale.forward(actual) - scale.forward(members)
-    usable = np.isfinite(members).all(axis=(2, 3)) & allowed[:, None]
+    usable = np.isfinite(members).all(axis=(2, 3)) & (standing > 0)[:, None]
     weights = np.zeros(members.shape)
     for lead in range(leads):
         products, sizes = _daily_products(errors[:, :, lead])
@@ -45,8 +49,10 @@ def learn_blend(members: Floats, actual: Floats, allowed: Mask, scale: LoadScale
                 keep = 0.5 ** (1 / _WEIGHT_HALF_LIFE_DAYS)
                 total, size = keep * total + products[issue - lead - 1], keep * size + sizes[issue - lead - 1]
             at = np.flatnonzero(usable[:, issue])
-            if len(at):
-                weights[at, issue, lead] = _weights(total[np.ix_(at, at)], size)[:, None]
+            if len(at) == 1:
+                weights[at, issue, lead] = 1
+            elif len(at):
+                weights[at, issue, lead] = _weights(total[np.ix_(at, at)], size, standing[at])[:, None]
     uncorrected = Blend(weights, np.zeros(actual.shape), scale).apply(members)
     return Blend(weights, _correction(scale.forward(actual) - scale.forward(uncorrected)), scale)
 
@@ -65,10 +71,10 @@ def _daily_products(errors: Floats) -> tuple[Floats, Floats]:
     return scaled @ scaled.transpose(0, 2, 1) / errors.shape[2], known.mean(axis=1)
 
 
-def _weights(products: Floats, days: float) -> Floats:
-    """The mix with the least recent error, drawn towards weights that follow each member's own error."""
+def _weights(products: Floats, days: float, standing: Floats) -> Floats:
+    """The mix with the least recent error, drawn towards weights that follow each member's standing and own error."""
     own = np.diag(products) + 1e-12
-    by_rank = (own.min() / own) ** (6 * days / (days + 2))
+    by_rank = standing * (own.min() / own) ** (_SHARPNESS * days / (days + 10))
     by_rank /= by_rank.sum()
     pull = own.min() * _PRIOR_DAYS / (days + 1)
     root = np.linalg.cholesky(products + (pull + 1e-9 * own.max()) * np.eye(len(own)))

@@ -18,7 +18,7 @@ def difficulty(stage: Stage, issues: Ints, members: Floats, point: Floats, ahead
     if len(members) > 1:
         spread = np.nan_to_num(mean(np.abs(stage.scale.forward(members) - stage.scale.forward(point)), axis=0))
         spread = gaussian_filter1d(spread, point.shape[2] / 12, axis=2, mode="nearest") + 1e-9
-        relative = spread / (np.cumsum(spread, axis=0) / np.arange(1, len(spread) + 1)[:, None, None])
+        relative = spread / _usual(spread)
         factor *= (0.2 + 0.4 * relative + 0.4 * relative.mean(axis=2, keepdims=True)) ** _SPREAD_POWER
     if "temperature" in ahead:
         past = stage.weather.past["temperature"]
@@ -27,3 +27,13 @@ def difficulty(stage: Stage, issues: Ints, members: Floats, point: Floats, ahead
         unseen = np.clip(np.maximum(low - daily, daily - high), 0, 12)[:, 1:]
         factor *= (1 + _PER_DEGREE_OF_CHANGE * np.abs(np.diff(daily)) + _PER_DEGREE_UNSEEN * unseen)[..., None]
     return factor
+
+
+def _usual(spread: Floats) -> Floats:
+    """The mean of each issue's own spread and that of the days which had ended by its midnight."""
+    total, count = spread.copy(), np.ones((*spread.shape[:2], 1))
+    for lead in range(spread.shape[1]):
+        ended = spread[: -lead - 1, lead]
+        total[lead + 1 :, lead] += np.cumsum(ended, axis=0)
+        count[lead + 1 :, lead, 0] += np.arange(1, len(ended) + 1)
+    return total / count

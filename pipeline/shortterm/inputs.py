@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -32,17 +33,20 @@ _CORE = frozenset(
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
-    """`values` is (rows, slots, names). Loads are scaled, less `base`, the mean of the day before.
+    """`planes` is (names, slots, rows). Loads are scaled, less `base`, the mean of the day before.
 
     A name ends in the day it describes: 0 is the forecast day, 1 the day before, `alike` the latest day of its type.
-    `daily` marks the inputs that are the same at every time of the day.
     """
 
     names: tuple[str, ...]
-    values: NDArray[np.float32]
-    daily: NDArray[np.bool_]
+    planes: NDArray[np.float32]
     base: Floats
     scale: LoadScale
+
+    @cached_property
+    def values(self) -> NDArray[np.float32]:
+        """(rows, slots, names)"""
+        return np.ascontiguousarray(self.planes.T)
 
     @property
     def core(self) -> Ints:
@@ -67,7 +71,7 @@ class Inputs:
         return np.asarray(smooth / smooth.mean())
 
     def __getitem__(self, name: str) -> NDArray[np.float32]:
-        return self.values[..., self.names.index(name)]
+        return self.planes[self.names.index(name)].T
 
     def encode(self, load_mw: Floats) -> Floats:
         return self.scale.forward(load_mw) - self.base
@@ -82,20 +86,19 @@ def build_inputs(
     rows, _, slots = load_mw.shape
     load = scale.forward(load_mw)
     base = load[:, -1].mean(axis=1, keepdims=True)
+    load = (load - base[:, None]).astype(np.float32)
     alike = _latest_alike(calendar)
     named = [
-        *_load_inputs(load - base[:, None], calendar, alike),
-        *_restated_inputs(load - base[:, None], weather, calendar, alike, response),
+        *_load_inputs(load, calendar, alike),
+        *_restated_inputs(load, weather, calendar, alike, response),
         *_weather_inputs(weather, alike),
         *_calendar_inputs(calendar, alike),
         *_clock_inputs(slots),
     ]
-    planes = np.empty((len(named), rows, slots), dtype=np.float32)
+    planes = np.empty((len(named), slots, rows), dtype=np.float32)
     for plane, (_, column) in zip(planes, named, strict=True):
-        plane[:] = column[:, None] if column.ndim == 1 else column
-    daily = np.array([column.ndim == 1 for _, column in named])
-    values = np.ascontiguousarray(planes.transpose(1, 2, 0))
-    return Inputs(tuple(name for name, _ in named), values, daily, base, scale)
+        plane[:] = column.T
+    return Inputs(tuple(name for name, _ in named), planes, base, scale)
 
 
 def _latest_alike(calendar: Days) -> Ints:
@@ -141,7 +144,7 @@ def _load_inputs(load: Floats, calendar: Days, alike: Ints) -> Named:
     for name, chosen, half_life in (("weekday", same_weekday, 21), ("type", same_type, 5)):
         weight = (chosen * (ordinary + 1e-3) + 1e-9) * 0.5 ** (age / half_life)
         weight /= weight.sum(axis=1, keepdims=True)
-        yield f"shape_{name}", np.einsum("rd,rds->rs", weight, shape)
+        yield f"shape_{name}", (weight[:, None].astype(np.float32) @ shape)[:, 0]
         yield f"mean_{name}", (weight * means).sum(axis=1)
         # How that kind of day rose from the last reading before it.
         yield f"eve_{name}", (weight[:, 1:] * (load[:, :-1, -1] - means[:, 1:])).sum(axis=1)
@@ -190,7 +193,7 @@ def _restated_inputs(
 def _weather_inputs(weather: dict[str, Floats], alike: Ints) -> Named:
     rows = np.arange(len(alike))
     if "temperature" in weather:
-        celsius = weather["temperature"][:, -12:]
+        celsius = weather["temperature"][:, -12:].astype(np.float32)
         quick, slow = smoothed(celsius, 3), smoothed(celsius, 18)
         near = np.maximum(alike - weather["temperature"].shape[1], -11)
         for day, at in (("0", -1), ("1", -2), ("2", -3), ("7", -8), ("alike", near)):

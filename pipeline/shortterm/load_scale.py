@@ -30,6 +30,10 @@ class LoadScale:
 
     def forward(self, load_mw: Floats) -> Floats:
         ratio = load_mw / self.knee_mw
+        if not (ratio > 1).any():
+            return np.asarray((ratio - 1) / self.unit)
+        if not (ratio < 1).any():
+            return np.asarray(np.log(ratio) / self.unit)
         return np.asarray((np.log(np.maximum(ratio, 1)) + np.minimum(ratio - 1, 0)) / self.unit)
 
     def inverse(self, scaled: Floats) -> Floats:

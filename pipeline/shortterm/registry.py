@@ -23,6 +23,9 @@ CLASSES = {
     "dbn": "Dbn",
     "cnn_gru": "CnnGru",
 }
+# A member's weight in the blend before its errors are known, from how it has done on real load.
+STANDING = {"kernel": 12.0, "ridge": 3.0, "gbm": 2.0}
+USUAL_STANDING = 1.0
 PROFILES = {"full": tuple(CLASSES), "fleet": (YARDSTICK, "ridge")}
 
 

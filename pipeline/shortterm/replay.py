@@ -10,7 +10,7 @@ from pipeline.shortterm.blend import Blend, learn_blend
 from pipeline.shortterm.difficulty import difficulty
 from pipeline.shortterm.ensemble import Ensemble
 from pipeline.shortterm.quantiles import Evidence, error_sizes, quantiles_of
-from pipeline.shortterm.registry import YARDSTICK
+from pipeline.shortterm.registry import STANDING, USUAL_STANDING, YARDSTICK
 from pipeline.shortterm.roll import Timelines
 from pipeline.shortterm.site_weather import CLIMATOLOGY, FORECAST, OBSERVED
 
@@ -89,8 +89,10 @@ def replay(ensemble: Ensemble, asked_rows: Ints, leads: int, blended: tuple[str,
     ahead, basis = stage.weather.ahead(issues, leads)
     lines = Timelines.of(stage.history, issues, leads, stage.weather.past, ahead)
     members = ensemble.forecast(lines)
-    allowed = np.array([name in blended or name != YARDSTICK for name in ensemble.fitted])
-    blend = learn_blend(members, stage.history.sound_ahead(issues, leads), allowed, stage.scale)
+    standing = np.array([STANDING.get(name, USUAL_STANDING) for name in ensemble.fitted])
+    # The yardstick joins the blend only where nothing else was asked for.
+    standing[0] = set(blended) == {YARDSTICK}
+    blend = learn_blend(members, stage.history.sound_ahead(issues, leads), standing, stage.scale)
     point = _floored(blend.apply(members), lines)
     hardness = difficulty(stage, issues, members[[name != YARDSTICK for name in ensemble.fitted]], point, ahead)
     evidence = Evidence.of(stage.history, issues, point, stage.scale, hardness)

@@ -13,8 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.signal import lfilter
 
-from pipeline.core.arrays import mean
-from pipeline.core.grid import Floats
+from pipeline.core.grid import Floats, Mask
 from pipeline.shortterm.day_columns import Days
 
 _PENALTY = 0.3
@@ -43,28 +42,23 @@ class Response:
     left_out: NDArray[np.float32] = field(default_factory=lambda: np.zeros((1, 24), np.float32))
 
     @classmethod
-    def fit(cls, load: Floats, weather: dict[str, Floats], calendar: Days) -> "Response":
-        """From (days, slots) tables of consecutive days. The load is scaled, and NaN where it is not to be learnt."""
-        target = mean(load[:, _hour_members(load.shape[1])]).T
-        day = np.arange(len(load))
+    def fit(cls, load: Floats, usable: Mask, weather: dict[str, Floats], calendar: Days) -> "Response":
+        """From (days, slots) tables of consecutive days, of which the `usable` are learnt. The load is scaled."""
+        target = load[:, _hour_members(load.shape[1])].mean(axis=2)[usable]
+        target = (target - target.mean(axis=0)).T[..., None]
         # The slow level is fitted beside the response and then left out: the lags bring the level.
-        knots = np.arange(day[-1], -_LEVEL_KNOT_DAYS, -_LEVEL_KNOT_DAYS)
-        level = 3 * np.maximum(1 - np.abs(day[:, None] - knots) / _LEVEL_KNOT_DAYS, 0)
+        knots = np.arange(len(load) - 1, -_LEVEL_KNOT_DAYS, -_LEVEL_KNOT_DAYS)
+        level = 3 * np.maximum(1 - np.abs(np.arange(len(load))[:, None] - knots) / _LEVEL_KNOT_DAYS, 0)
         holiday_ids = tuple(np.setdiff1d(calendar["holiday_id"], [0]))
-        daily, hourly = _daily_terms(calendar, holiday_ids), list(_hourly_terms(weather, calendar))
-        columns = [np.broadcast_to(daily, (24, *daily.shape)), *(term.T[..., None] for term in hourly)]
-        design = np.concatenate([*columns, np.broadcast_to(level, (24, *level.shape))], axis=2, dtype=np.float64)
-        design *= np.isfinite(target)[..., None]
-        target = np.nan_to_num(target - mean(target)[:, None])
-        transposed = design.transpose(0, 2, 1)
-        inverse = np.linalg.inv(transposed @ design + _PENALTY * np.eye(design.shape[2]))
-        solved = inverse @ (transposed @ target[..., None])
-        leverage = ((design @ inverse) * design).sum(axis=2)
-        left_out = ((design @ solved)[..., 0] - target) * leverage / (1 - leverage)
-        coefficients, shifts = solved[:, : -len(knots), 0].T, np.pad(left_out.T, ((1, 1), (0, 0)))
-        return cls(
-            coefficients.astype(np.float32), holiday_ids, calendar["day_number"][0] - 1, shifts.astype(np.float32)
-        )
+        daily = np.hstack([_daily_terms(calendar, holiday_ids), level])[usable]
+        terms = [term[usable].T for term in _hourly_terms(weather, calendar)]
+        hourly = np.stack(terms, axis=1, dtype=np.float64) if terms else np.zeros((24, 0, len(daily)))
+        by_day, by_hour, error, leverage = _solve(daily, hourly, target)
+
+        left_out = np.zeros((len(load) + 2, 24), dtype=np.float32)
+        left_out[1:-1][usable] = (error * leverage / (1 - leverage)).T
+        coefficients = np.concatenate([by_day[:, : -len(knots)], by_hour], axis=1, dtype=np.float32).T
+        return cls(coefficients, holiday_ids, int(calendar["day_number"][0]) - 1, left_out)
 
     def _shift(self, calendar: Days) -> NDArray[np.float32]:
         return self.left_out[np.clip(calendar["day_number"] - self.first_day, 0, len(self.left_out) - 1)]
@@ -88,6 +82,23 @@ class Response:
             axis=-1, keepdims=True
         )
         return np.asarray(hours @ _hours_to_slots(slots))
+
+
+def _solve(daily: Floats, hourly: Floats, target: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    """A ridge for each hour on `daily` (days, terms), which all hours share, and its own `hourly` (hours, terms, days).
+
+    The shared block is factored once and partialled out. Gives both sets of coefficients, and each day's error
+    and leverage.
+    """
+    solver = np.linalg.solve(daily.T @ daily + _PENALTY * np.eye(daily.shape[1]), daily.T)
+    flat = hourly.reshape(-1, len(daily))
+    rest = hourly - (flat @ solver.T @ daily.T).reshape(hourly.shape)
+    own_solver = np.linalg.inv(rest @ hourly.swapaxes(1, 2) + _PENALTY * np.eye(hourly.shape[1])) @ rest
+    by_hour = own_solver @ target
+    remainder = (target - hourly.swapaxes(1, 2) @ by_hour)[..., 0]
+    by_day = remainder @ solver.T
+    leverage = np.einsum("dt,td->d", daily, solver) + np.einsum("htd,htd->hd", rest, own_solver)
+    return by_day, by_hour[..., 0], by_day @ daily.T - remainder, leverage
 
 
 def smoothed(days: NDArray[Any], hours: float) -> NDArray[Any]:

@@ -14,7 +14,7 @@ _ROW = ["issue_date", "lead_day", "interval_start"]
 
 
 def score_days(result: Result, readings: pd.DataFrame, calendar: Calendar) -> pd.DataFrame:
-    """One row of scores for each of one series' models, issue date and lead day, with `day_kind`. No reading is left out."""
+    """One series' scores by model, issue date and lead day, with `day_kind`. No reading is left out."""
     published = result.forecast[[*_ROW, "forecast_mw", *QUANTILE_COLUMNS]].assign(model=BLEND)
     forecasts = pd.concat([published, result.members[result.members["model"] != BLEND]], ignore_index=True)
     first, minutes = result.forecast["issue_date"].min(), int(result.forecast["interval_minutes"].iloc[0])

@@ -53,10 +53,11 @@ class Stage:
 
     @cached_property
     def response(self) -> Response:
-        _, weather, calendar = self._tables
-        load = np.full_like(self._tables[0], np.nan)
-        load[self.rows - self.before] = self.scale.forward(self.target_mw)
-        return Response.fit(load, weather, calendar)
+        load, weather, calendar = self._tables
+        if not len(self.rows):
+            return Response()
+        usable = np.isin(np.arange(self.before - len(load), self.before), self.rows)
+        return Response.fit(self.scale.forward(load), usable, weather, calendar)
 
     def lens(self, load_mw: Floats, weather: dict[str, Floats], calendar: dict[str, NDArray[Any]]) -> Windows:
         return Windows(load_mw, weather, calendar, self.scale, self.response)

@@ -1,7 +1,8 @@
 """Rows of weather as tables of days by times of day."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import time
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -35,8 +36,22 @@ class _Rows:
     value: Floats
 
 
+@dataclass(frozen=True)
+class _Same:
+    """A frame that counts as equal only to itself."""
+
+    rows: pd.DataFrame = field(compare=False)
+    identity: int
+
+
 def station_weather(weather: pd.DataFrame, grid: DayGrid, run_at: time, leads: int) -> dict[str, StationWeather]:
-    weather = weather[weather["value"].notna()]
+    """The series of a shard share their frame of weather and their grid, so the last result is kept."""
+    return _station_weather(_Same(weather, id(weather)), grid, run_at, leads)
+
+
+@lru_cache(maxsize=2)
+def _station_weather(same: _Same, grid: DayGrid, run_at: time, leads: int) -> dict[str, StationWeather]:
+    weather = same.rows[same.rows["value"].notna()]
     if weather.empty:
         return {}
     length = weather["interval_minutes"].to_numpy(np.int64)

@@ -87,7 +87,8 @@ def replay_dates(
         pd.concat([shards[index].read(name) for index in sorted(shards)], ignore_index=True)
         for name in ("forecast", _DONE)
     )
-    return Backtest(forecast.assign(run_id=run_id), scores, problems)
+    day = pd.to_datetime(forecast["issue_date"]) + pd.to_timedelta(forecast["lead_day"] - 1, unit="D")
+    return Backtest(forecast.assign(day=day.dt.date, run_id=run_id), scores, problems)
 
 
 def _periods(first: date, last: date, refit: Refit, earliest: date, latest: date) -> list[list[date]]:

@@ -5,7 +5,7 @@ from pipeline.shortterm.blend import learn_blend
 from pipeline.shortterm.load_scale import LoadScale
 
 SCALE = LoadScale(1000.0, 0.01)
-ALL = np.ones(3, dtype=bool)
+ALL = np.ones(3)
 
 
 def noisy(spreads, days=200):
@@ -14,11 +14,19 @@ def noisy(spreads, days=200):
     return np.stack([actual + random.normal(0, spread, actual.shape) for spread in spreads]), actual
 
 
-def test_independent_members_get_inverse_variance_weights():
-    members, actual = noisy([1, 2, 10])
-    weights = learn_blend(members, actual, ALL, SCALE).weights
-    np.testing.assert_allclose(weights.sum(axis=0), 1)
-    np.testing.assert_allclose(weights[:, -1, 0].mean(axis=1), [0.794, 0.198, 0.008], atol=0.07)
+def test_independent_members_blend_to_nearly_the_best_possible_error():
+    members, actual = noisy([1, 1.2, 10])
+    blend = learn_blend(members, actual, ALL, SCALE)
+    np.testing.assert_allclose(blend.weights.sum(axis=0), 1)
+    best = (1 + 1.2**-2 + 10**-2) ** -0.5  # of inverse-variance weights
+    assert (blend.apply(members) - actual)[50:].std() < 1.04 * best
+
+
+def test_errors_overturn_a_members_standing():
+    members, actual = noisy([3, 1, 3])
+    weights = learn_blend(members, actual, np.array([12.0, 1, 1]), SCALE).weights[:, :, 0, 0]
+    assert weights[0, 0] == pytest.approx(12 / 14, abs=0.01)
+    assert weights[1, 56] > 0.75
 
 
 def test_a_shared_bias_is_reduced():

@@ -1,3 +1,4 @@
+import sys
 from dataclasses import replace
 from datetime import time, timedelta
 
@@ -83,7 +84,8 @@ def test_a_cold_forecast_is_explained_by_temperature_and_later_blamed_on_it():
     assert added > 3
     assert cold.explanation["temperature_mw"][0] - right.explanation["temperature_mw"][0] == pytest.approx(added, 0.05)
     effects = run(series, day=ISSUE_DATE + timedelta(1)).weather_effect.set_index("day")["weather_effect_mw"]
-    assert effects[ISSUE_DATE] == pytest.approx(added, rel=0.2)
+    # An estimate: it comes from the anchor's models, not from those that published that day.
+    assert effects[ISSUE_DATE] == pytest.approx(added, rel=0.3)
     assert (effects.drop(ISSUE_DATE).abs() < 0.01).all()
 
 
@@ -95,8 +97,14 @@ def test_missing_weather_is_labelled_filled_sensibly_and_widens_the_band():
     assert (short["temperature_c"] - whole["temperature_c"]).abs().max() < 5
 
     past = AROUND[AROUND < MIDNIGHT]
-    blind = run(made_series(weather=weather_rows(past, temperature(past)))).forecast
-    assert (blind["p90_mw"] - blind["p10_mw"]).mean() > 1.05 * (whole["p90_mw"] - whole["p10_mw"]).mean()
+    winter = ISSUE_DATE - timedelta(100)
+    times = hours(152, winter + timedelta(2))
+    told, blind = (
+        run(made_series(150, winter, weather=weather_rows(span, temperature(span))), day=winter).forecast
+        for span in (times, times[:-48])
+    )
+    assert set(blind["weather_basis"]) == {"climatology"}
+    assert (blind["p90_mw"] - blind["p10_mw"]).mean() > 1.3 * (told["p90_mw"] - told["p10_mw"]).mean()
     both = pd.concat(
         [weather_rows(AROUND, temperature(AROUND)), weather_rows(past, 60 + np.sin(np.arange(len(past))), "humidity")]
     )
@@ -174,7 +182,7 @@ class Spy:
 
 
 def test_training_sees_yesterday_keeps_lags_true_over_gaps_and_has_no_repaired_target(monkeypatch):
-    monkeypatch.setitem(__import__("sys").modules, "own_members", type("Module", (), {"Spy": Spy}))
+    monkeypatch.setitem(sys.modules, "own_members", type("Module", (), {"Spy": Spy}))
 
     def faults(times, load_mw):
         load_mw[-70:-67], load_mw[-40] = np.nan, 9000

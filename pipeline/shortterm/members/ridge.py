@@ -1,13 +1,14 @@
-"""A robust ridge regression for each time of day, all solved in one batched call."""
+"""A robust ridge regression for each time of day."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import PositiveFloat, PrivateAttr
+from scipy.linalg import lapack
 
 from pipeline.core.arrays import mean
+from pipeline.core.errors import ModelError
 from pipeline.core.grid import Floats
 from pipeline.core.settings.base import Section
 from pipeline.shortterm.inputs import Inputs
@@ -15,16 +16,20 @@ from pipeline.shortterm.member import State
 from pipeline.shortterm.windows import Windows
 
 _LOADS = ("load", "shape", "mean", "eve", "last", "block", "restated", "surprise", "special")
-# What an input is multiplied by, by the start of its name: the larger, the more freely the penalty lets it act.
-_SIZES = dict.fromkeys(_LOADS, 1.3) | {
-    "temperature": 0.07,
-    "humidity": 0.012,
-    "irradiance": 0.002,
-    "wind_speed": 0.07,
-    "precipitation": 0.1,
-}
-_CALENDAR_SIZE = 0.45
 _CLOCK = ("time_of_day", "day_", "half_day_")
+# What an input is multiplied by, by the start of its name: the larger, the more freely the penalty lets it act.
+_SIZES = (
+    dict.fromkeys(_LOADS, 1.3)
+    | dict.fromkeys(_CLOCK, 0.0)
+    | {
+        "temperature": 0.07,
+        "humidity": 0.012,
+        "irradiance": 0.002,
+        "wind_speed": 0.07,
+        "precipitation": 0.1,
+    }
+)
+_CALENDAR_SIZE = 0.45
 _FREE = 30.0
 
 
@@ -42,26 +47,39 @@ class Ridge(Section):
 
     def fit(self, windows: Windows, target_mw: Floats) -> None:
         inputs = windows.inputs
-        change = (inputs.encode(target_mw) - inputs.restated).T
-        sound = np.isfinite(change)
-        target = np.nan_to_num(change).astype(np.float32)[..., None]
-        weight = sound * 0.5 ** (windows.age_days / self.half_life_days) / inputs.unrest(target_mw) ** 1.5
         # Prices come in any unit.
-        self._state["price_size"] = np.array(
-            [0.3 / (inputs["price_0"].std() + 1e-9) if "price_0" in inputs.names else 0]
-        )
-        design = self._design(inputs)
-        self._state["centre"] = design.mean(axis=1, keepdims=True) * (np.arange(design.shape[2]) > 0)
-        design -= self._state["centre"].astype(np.float32)
+        self._state = {
+            "price_size": np.array([0.3 / (inputs["price_0"].std() + 1e-9) if "price_0" in inputs.names else 0])
+        }
+        self._reweight(windows, target_mw, 2)
 
-        error = np.abs(design @ _solve(design, target, weight, self.penalty) - target)[..., 0]
-        usual = np.nan_to_num(mean(np.where(sound, error, np.nan)))[:, None] + 1e-6
-        huber = 1 / np.maximum(error / usual, 1)
-        self._state["coefficients"] = _solve(design, target, weight * huber, self.penalty)
+    def update(self, windows: Windows, target_mw: Floats, new_days: int) -> None:
+        self._reweight(windows, target_mw, 1)
+
+    def _reweight(self, windows: Windows, target_mw: Floats, rounds: int) -> None:
+        """Least squares, each round with Huber's weights from the errors of the fit before it."""
+        inputs, state = windows.inputs, self._state
+        change = (inputs.encode(target_mw) - inputs.restated).T
+        target = np.nan_to_num(change).astype(np.float32)
+        weight = np.isfinite(change) * 0.5 ** (windows.age_days / self.half_life_days) / inputs.unrest(target_mw) ** 1.5
+        design = self._design(inputs)
+        centre = design.mean(axis=2, keepdims=True)
+        centre[0] = 0
+        for _ in range(rounds):
+            huber: Floats | float = 1.0
+            if "coefficients" in state:
+                error = np.abs(self._change(design) - change)
+                huber = 1 / np.fmax(error / (mean(error)[:, None] + 1e-6), 1)
+            state["coefficients"] = _solve(design, centre, target, weight * huber, self.penalty)
+            state["centre"] = centre
+
+    def _change(self, design: NDArray[np.float32]) -> NDArray[np.float32]:
+        coefficients = self._state["coefficients"]
+        at_centre = coefficients @ self._state["centre"].swapaxes(0, 1)
+        return np.asarray((coefficients @ design.swapaxes(0, 1) - at_centre)[:, 0])
 
     def predict(self, windows: Windows) -> Floats:
-        design = self._design(windows.inputs) - self._state["centre"]
-        return windows.inputs.decode((design @ self._state["coefficients"])[..., 0].T + windows.inputs.restated)
+        return windows.inputs.decode(self._change(self._design(windows.inputs)).T + windows.inputs.restated)
 
     def save(self) -> State:
         return dict(self._state)
@@ -70,13 +88,16 @@ class Ridge(Section):
         self._state.update(state)
 
     def _design(self, inputs: Inputs) -> NDArray[np.float32]:
-        """(slots, days, terms). The first term is the intercept."""
+        """(terms, slots, days). The first term is the intercept."""
         sizes = _SIZES | {"price": float(self._state["price_size"][0])}
-        kept = [at for at, name in enumerate(inputs.names) if not name.startswith(_CLOCK)]
-        size = [next((sizes[k] for k in sizes if inputs.names[at].startswith(k)), _CALENDAR_SIZE) for at in kept]
-        plain = inputs.values[..., kept] * np.array(size, dtype=np.float32)
-        made = np.stack([np.full_like(inputs.restated, _FREE), *_made_terms(inputs)], axis=2)
-        return np.ascontiguousarray(np.concatenate([made, plain], axis=2).swapaxes(0, 1))
+        size = [
+            next((sizes[start] for start in sizes if name.startswith(start)), _CALENDAR_SIZE) for name in inputs.names
+        ]
+        made = [np.full_like(inputs.restated, _FREE), *_made_terms(inputs)]
+        design = np.empty((len(made) + len(size), *inputs.planes.shape[1:]), dtype=np.float32)
+        np.stack([term.T for term in made], out=design[: len(made)])
+        np.multiply(inputs.planes, np.array(size, dtype=np.float32)[:, None, None], out=design[len(made) :])
+        return design
 
 
 def _made_terms(inputs: Inputs) -> Iterator[NDArray[np.float32]]:
@@ -95,9 +116,26 @@ def _made_terms(inputs: Inputs) -> Iterator[NDArray[np.float32]]:
         yield from (0.2 * lag * inputs[name] for name in ("off_0", "off_1", "year_sin", "year_cos", "half_year_cos"))
 
 
-def _solve(design: NDArray[np.float32], target: NDArray[Any], weight: Floats, penalty: float) -> NDArray[np.float32]:
-    root = np.sqrt(weight).astype(np.float32)[..., None]
-    weighted = design * root
-    transposed = weighted.swapaxes(1, 2)
-    gram = (transposed @ weighted).astype(np.float64) + penalty * np.eye(design.shape[2])
-    return np.linalg.solve(gram, transposed @ (target * root)).astype(np.float32)
+def _solve(
+    design: NDArray[np.float32],
+    centre: NDArray[np.float32],
+    target: NDArray[np.float32],
+    weight: Floats,
+    penalty: float,
+) -> NDArray[np.float32]:
+    """(slots, 1, terms). A slot at a time is faster than one batch, since it stays in the processor's cache."""
+    coefficients = np.zeros((len(target), 1, len(design)), dtype=np.float32)
+    # Terms that are always zero, such as a feast that the country does not keep, only cost time.
+    used = np.flatnonzero(centre.any(axis=(1, 2)) | (np.arange(len(design)) == 0))
+    for slot, root in enumerate(np.sqrt(weight).astype(np.float32)):
+        weighted = design[used, slot]
+        weighted -= centre[used, slot]
+        weighted *= root
+        gram = (weighted @ weighted.T).astype(np.float64)
+        gram.flat[:: len(gram) + 1] += penalty
+        _, coefficients[slot, 0, used], failed = lapack.dposv(
+            gram.T, weighted @ (target[slot] * root), overwrite_a=True
+        )
+        if failed:
+            raise ModelError("Its inputs are too uneven in size to solve. Raise member_options.ridge.penalty.")
+    return coefficients
