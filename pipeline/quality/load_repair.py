@@ -11,6 +11,7 @@ from pipeline.core.frames import CLEANED, FLAGS
 from pipeline.core.grid import DAY_MINUTES, DayGrid, Floats, Ints, epoch_minutes, grid_of, midnight, resample, utc_times
 from pipeline.quality import load_faults
 
+_FINEST_MINUTES = 5
 _LONGEST_FILL_DAYS = 14
 _FADE_MINUTES = 2 * DAY_MINUTES
 
@@ -18,7 +19,7 @@ _FADE_MINUTES = 2 * DAY_MINUTES
 def repair_load(readings: pd.DataFrame, calendar: Calendar, issue_date: date) -> pd.DataFrame:
     """One series' readings that ended by the issue date's midnight, raw beside clean.
 
-    They take the interval of the latest reading. Where readings overlap, the later row wins.
+    They take the interval of the latest reading, and at least five minutes. Where readings overlap, the later row wins.
     """
     starts, lengths = epoch_minutes(readings["interval_start"]), readings["interval_minutes"].to_numpy(np.int64)
     values = readings["load_mw"].to_numpy(np.float64)
@@ -27,9 +28,15 @@ def repair_load(readings: pd.DataFrame, calendar: Calendar, issue_date: date) ->
         return _empty()
     starts, lengths, values = starts[seen], lengths[seen], values[seen]
     latest = len(starts) - 1 - np.argmax((starts + lengths)[::-1])
-    grid = grid_of(np.array([starts.min(), starts[latest]]), int(lengths[latest]), calendar.timezone, issue_date)
+    minutes, ends = int(lengths[latest]), np.array([starts.min(), starts[latest]])
+    if minutes < _FINEST_MINUTES or DAY_MINUTES % minutes:
+        minutes = next(step for step in (_FINEST_MINUTES, 10, 15, 30, 60) if step >= min(minutes, 60))
+        ends -= ends % minutes
+    grid = grid_of(ends, minutes, calendar.timezone, issue_date)
     raw = resample(starts, lengths, values, grid)
     there = np.flatnonzero(np.isfinite(raw))
+    if not len(there):
+        return _empty()
     span = slice(there[0], there[-1] + 1)
 
     day_type = _day_types(calendar, grid)

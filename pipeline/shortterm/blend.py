@@ -6,6 +6,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.optimize import nnls
 
+from pipeline.core.arrays import earlier, mean, quantile
 from pipeline.core.grid import Floats
 from pipeline.shortterm.load_scale import LoadScale
 
@@ -14,6 +15,8 @@ _PRIOR_DAYS = 50
 _SHARPNESS = 6
 _BIAS_HALF_LIFE_DAYS = 15
 _BIAS_SHARE = 0.35
+_STEP_SIZES = 4.0
+_STEP_SHARE = 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +57,8 @@ def learn_blend(members: Floats, actual: Floats, standing: Floats, scale: LoadSc
             elif len(at):
                 weights[at, issue, lead] = _weights(total[np.ix_(at, at)], size, standing[at])[:, None]
     uncorrected = Blend(weights, np.zeros(actual.shape), scale).apply(members)
-    return Blend(weights, _correction(scale.forward(actual) - scale.forward(uncorrected)), scale)
+    left = scale.forward(actual) - scale.forward(uncorrected)
+    return Blend(weights, _bias(left) + _level_change(left)[..., None], scale)
 
 
 def _daily_products(errors: Floats) -> tuple[Floats, Floats]:
@@ -84,7 +88,7 @@ def _weights(products: Floats, days: float, standing: Floats) -> Floats:
     return np.asarray(weights / weights.sum())
 
 
-def _correction(errors: Floats) -> Floats:
+def _bias(errors: Floats) -> Floats:
     """A share of the recent mean error at each time of day. Errors are capped, so that one wild day moves it little."""
     issues, leads, slots = errors.shape
     correction = np.zeros(errors.shape)
@@ -100,3 +104,16 @@ def _correction(errors: Floats) -> Floats:
             total, weight = keep * total + np.clip(error, -limit, limit), keep * weight + known
             correction[issue, lead] = _BIAS_SHARE * total / (weight + 3)
     return np.asarray(gaussian_filter1d(correction, slots / 48, axis=2, mode="nearest"))
+
+
+def _level_change(errors: Floats) -> Floats:
+    """Members expect load to return to its old level. After three large misses one way, most of the least is added."""
+    daily = mean(errors)
+    change = np.zeros(daily.shape)
+    for lead in range(daily.shape[1]):
+        last = earlier(daily[:, lead], range(lead + 1, lead + 4))
+        usual = quantile(earlier(np.abs(daily[:, lead]), range(lead + 4, lead + 60)), 0.5)
+        least = np.abs(last).min(axis=1)
+        is_step = (np.abs(np.sign(last).sum(axis=1)) == 3) & (least > _STEP_SIZES * usual)
+        change[:, lead] = np.where(is_step, _STEP_SHARE * np.sign(last[:, 0]) * least, 0)
+    return change

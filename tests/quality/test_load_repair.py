@@ -80,3 +80,10 @@ def test_planted_faults_are_found_in_real_load(data):
     figures = cleaning.summarise(cleaning.measure("victoria", seed=1))
     assert figures["recall"] > 0.95
     assert figures["real altered %"] < 0.2
+
+
+def test_readings_finer_than_five_minutes_are_joined_with_their_energy():
+    times = hours(2, minutes=1)
+    rows = repair_load(reading_rows(times, np.array(load(times)), 1), CALENDAR, ISSUE_DATE)
+    assert set(rows["interval_minutes"]) == {5}
+    assert rows["raw_mw"].sum() * 5 == pytest.approx(np.sum(load(times)))

@@ -152,7 +152,7 @@ def test_a_step_in_level_is_followed_within_days():
     def step(times, load_mw):
         return load_mw * np.where(times >= MIDNIGHT - timedelta(4), 1.3, 1)
 
-    assert error(run(made_series(change=step)).forecast[:24], step) < 8
+    assert error(run(made_series(change=step)).forecast[:24], step) < 4
 
 
 def test_a_series_that_turns_erratic_is_drifting():
