@@ -16,7 +16,7 @@ from pipeline.core.errors import StoreError
 from pipeline.lake.layouts import LAYOUTS, Layout
 from pipeline.lake.log import FORMAT
 from pipeline.lake.objects import Objects
-from pipeline.lake.ordering import MICROSECONDS
+from pipeline.lake.ordering import MICROSECONDS, integers, taken
 
 _ROW_GROUP = 1 << 16
 
@@ -51,9 +51,14 @@ def holds_any(extremes: Sequence[str], sorted_names: Sequence[str]) -> bool:
 
 def write_files(objects: Objects, layout: Layout, rows: pa.Table, layer: str | None = None) -> Iterator[DataFile]:
     """Write rows that are sorted by key, as one file for each UTC year."""
-    years = pc.year(rows[layout.time].cast(pa.timestamp("us"))).to_numpy()
-    for year in np.unique(years):
-        yield _write(objects, layout, rows.filter(years == year), int(year), layer or new_layer())
+    if not len(rows):
+        return
+    times = integers(rows[layout.time])
+    first, last = (np.datetime64(int(moment), "us").astype("datetime64[Y]") for moment in (times.min(), times.max()))
+    for year in np.arange(first, last + 1):
+        start, end = np.array([year, year + 1], dtype="datetime64[us]").astype(np.int64)
+        if len(places := np.flatnonzero((start <= times) & (times < end))):
+            yield _write(objects, layout, taken(rows, places), int(str(year)), layer or new_layer())
 
 
 def new_layer() -> str:
@@ -70,6 +75,7 @@ def _write(objects: Objects, layout: Layout, rows: pa.Table, year: int, layer: s
         write_page_checksum=True,
         use_dictionary=[name for name in rows.column_names if name not in (layout.time, layout.value)],
         column_encoding={layout.time: "DELTA_BINARY_PACKED"},
+        write_statistics=[layout.name, layout.time],
     )
     data = sink.getvalue().to_pybytes()
     path = f"lake/{layout.kind}/year={year}/{layer}-{uuid.uuid4().hex[:16]}.parquet"
@@ -81,7 +87,7 @@ def _write(objects: Objects, layout: Layout, rows: pa.Table, year: int, layer: s
         year,
         len(rows),
         len(data),
-        names=_extremes(rows[layout.name]),
+        names=[rows[layout.name][place].as_py() for place in (0, -1)],
         seconds=[moment // MICROSECONDS for moment in _extremes(rows[layout.time].cast(pa.int64()))],
         revisions=_extremes(rows["revision"]),
         footer_size=len(footer),

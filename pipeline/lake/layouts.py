@@ -8,7 +8,10 @@ import pyarrow as pa
 Kind = Literal["readings", "weather"]
 
 _TIME = pa.timestamp("us", tz="UTC")
-_PROVENANCE = (pa.field("revision", pa.int64(), nullable=False), pa.field("origin", pa.string(), nullable=False))
+_PROVENANCE = (
+    pa.field("revision", pa.int64(), nullable=False),
+    pa.field("origin", pa.dictionary(pa.int32(), pa.string()), nullable=False),
+)
 
 
 @dataclass(frozen=True)

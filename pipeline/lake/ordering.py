@@ -1,5 +1,6 @@
 """Sorts and groups Arrow tables as integer arrays, which is several times faster than comparing their text."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,27 +10,38 @@ import pyarrow.compute as pc
 from pipeline.core.grid import Ints, Mask
 
 MICROSECONDS = 1_000_000
+_LONG_RUN = 2000
 
 
 def integers(column: pa.ChunkedArray) -> Ints:
     """Numbers that sort as the column does, with nulls first. Times are microseconds."""
-    if pa.types.is_string(column.type):
-        encoded = column.combine_chunks().dictionary_encode()
+    if pa.types.is_string(column.type) or pa.types.is_dictionary(column.type):
+        encoded = column.dictionary_encode().combine_chunks()
         ranks = pc.rank(encoded.dictionary).to_numpy().astype(np.int64)
         return np.asarray(ranks[encoded.indices.to_numpy()])
-    return np.asarray(column.cast(pa.int64()).fill_null(-(2**62)).to_numpy())
+    numbers = column.cast(pa.int64())
+    return np.asarray((numbers.fill_null(-(2**62)) if numbers.null_count else numbers).to_numpy())
 
 
 def order_of(keys: Sequence[Ints]) -> Ints:
     """The stable order by the first key, then the second, and so on."""
-    varying = [key for key in keys if len(key) and key.min() != key.max()]
-    return np.lexsort(varying[::-1]) if varying else np.arange(len(keys[0]))
+    spans = [int(key.max()) - int(key.min()) + 1 if len(key) else 1 for key in keys]
+    varying = [(key, span) for key, span in zip(keys, spans, strict=True) if span > 1]
+    if math.prod(spans) >= 2**63:
+        return np.lexsort([key for key, _ in reversed(varying)])
+    # As one number, rows that are nearly in order sort in nearly one pass.
+    packed = np.zeros(len(keys[0]), dtype=np.int64)
+    for key, span in varying:
+        packed *= span
+        packed += key
+        packed -= key.min()
+    return np.argsort(packed, kind="stable")
 
 
 def group_starts(keys: Sequence[Ints], order: Ints) -> Mask:
     """For each place in `order`, whether its keys differ from those of the place before."""
     starts = np.arange(len(order)) == 0
-    for key in keys:
+    for key in (key for key in keys if len(key) and key.min() != key.max()):
         ordered = key[order]
         starts[1:] |= ordered[1:] != ordered[:-1]
     return starts
@@ -40,3 +52,12 @@ def by_revision(table: pa.Table, key: Sequence[str]) -> tuple[Ints, Mask]:
     keys = [integers(table[name]) for name in key]
     order = order_of([*keys, integers(table["revision"])])
     return order, group_starts(keys, order)
+
+
+def taken(table: pa.Table, places: Ints) -> pa.Table:
+    """The rows at `places`. Long runs of neighbours, as sorted data gives, are not copied."""
+    starts = np.flatnonzero(np.diff(places, prepend=-2) != 1)
+    if not 0 < len(starts) * _LONG_RUN <= len(places):
+        return table.take(places)
+    lengths = np.diff(starts, append=len(places))
+    return pa.concat_tables(table.slice(places[start], length) for start, length in zip(starts, lengths, strict=True))

@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from pipeline.core.grid import Ints, Mask
 from pipeline.lake.layouts import LAYOUTS, Kind, Layout
-from pipeline.lake.ordering import MICROSECONDS, by_revision, group_starts, integers, order_of
+from pipeline.lake.ordering import MICROSECONDS, by_revision, group_starts, integers, order_of, taken
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,15 +32,15 @@ class News:
 
 def as_rows(batch: Batch, revision: int) -> pa.Table:
     layout = LAYOUTS[batch.kind]
-    frame = batch.frame[batch.frame[layout.value].notna()]
+    frame = batch.frame.dropna(subset=layout.value) if batch.frame[layout.value].hasnans else batch.frame
     columns = [
         pa.array(frame[name], from_pandas=True).cast(layout.schema.field(name).type, safe=False)
-        if name in frame and frame[name].notna().any()
+        if not layout.schema.field(name).nullable or frame[name].notna().any()
         else pa.nulls(len(frame), layout.schema.field(name).type)
         for name in layout.columns
     ]
-    provenance = [pa.repeat(revision, len(frame)), pa.repeat(batch.origin, len(frame))]
-    return pa.table([*columns, *provenance], names=layout.schema.names).cast(layout.schema)
+    origin = pa.DictionaryArray.from_arrays(np.zeros(len(frame), dtype=np.int32), [batch.origin])
+    return pa.table([*columns, np.full(len(frame), revision), origin], schema=layout.schema)
 
 
 def origin_key(kind: str, origin: str) -> str:
@@ -54,10 +53,10 @@ def news(layout: Layout, stored: pa.Table, incoming: pa.Table, origins: Mapping[
     A file that is read again, because it has grown, says nothing new where it repeats itself: it must not undo
     another file's correction. Elsewhere a row is news if it differs from the value before it.
     """
-    rows = pa.concat_tables([stored, incoming]).combine_chunks()
+    rows = (pa.concat_tables([stored, incoming]) if len(stored) else incoming).combine_chunks()
     order, starts = by_revision(rows, layout.key)
     if starts.all():
-        return News(rows.take(order[order >= len(stored)]), len(incoming), 0)
+        return News(taken(rows, order[order >= len(stored)]), len(incoming), 0)
 
     rows, is_stored = rows.take(order), order < len(stored)
     key, value = np.cumsum(starts), rows[layout.value].to_numpy()
@@ -96,9 +95,9 @@ def _first_read(layout: Layout, rows: pa.Table, origins: Mapping[str, Any]) -> I
     """For each row, the revision at which its origin first covered its time, or 0."""
     read_at = np.zeros(len(rows), dtype=np.int64)
     seconds = integers(rows[layout.time]) // MICROSECONDS
-    for origin in pc.unique(rows["origin"]).to_pylist():
-        if spans := origins.get(origin_key(layout.kind, origin)):
-            its = np.flatnonzero(pc.equal(rows["origin"], origin).to_numpy())
+    encoded = rows["origin"].combine_chunks()
+    for its in pd.Series(seconds).groupby(encoded.indices.to_numpy()).indices.values():
+        if spans := origins.get(origin_key(layout.kind, encoded[its[0]].as_py())):
             times, back = np.unique(seconds[its], return_inverse=True)
             first_read = np.zeros(len(times), dtype=np.int64)
             for revision, first, last in reversed(spans):

@@ -14,7 +14,7 @@ from pipeline.lake.files import DataFile, holds_any, read_file
 from pipeline.lake.layouts import READINGS, WEATHER, Layout
 from pipeline.lake.log import SeriesInfo, State
 from pipeline.lake.objects import Objects
-from pipeline.lake.ordering import MICROSECONDS, by_revision, integers, order_of
+from pipeline.lake.ordering import MICROSECONDS, by_revision, integers, order_of, taken
 
 _ALL_TIME = (-(2**40), 2**40)
 
@@ -65,7 +65,7 @@ class Snapshot:
             rows = rows.filter(ends <= seconds[1] * MICROSECONDS)
         latest = _latest(rows, READINGS)
         order = order_of([integers(rows[name])[latest] for name in ("series_id", "revision")])
-        return _frame(rows.select(READINGS.columns).take(latest[order]))
+        return _frame(taken(rows.select(READINGS.columns), latest[order]))
 
     def weather(self, stations: Iterable[str]) -> pd.DataFrame:
         """The latest revision of every observation and of every issue of a forecast, by station, variable and time."""
@@ -75,7 +75,7 @@ class Snapshot:
     def revisions(self, series_id: str) -> pd.DataFrame:
         """Every value that a series' readings have had, oldest first for each, with `revision` and `origin`."""
         rows = self.rows(READINGS, [series_id])
-        return _frame(rows.take(by_revision(rows, READINGS.key)[0]))
+        return _frame(rows.take(by_revision(rows, READINGS.key)[0])).astype({"origin": "str"})
 
     def rows(
         self,
