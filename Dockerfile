@@ -1,0 +1,26 @@
+FROM python:3.11-slim-bookworm
+
+# LightGBM needs OpenMP's runtime.
+RUN apt-get update \
+    && apt-get install --yes --no-install-recommends libgomp1 \
+    && rm -rf /var/lib/apt/lists/*
+
+ENV PIP_NO_CACHE_DIR=1 PIP_DISABLE_PIP_VERSION_CHECK=1 PYTHONUNBUFFERED=1
+WORKDIR /opt/gridcast
+
+# The dependencies have a layer of their own, so that a change of code does not fetch them again.
+COPY requirements.txt ./
+RUN pip install --requirement requirements.txt
+COPY pyproject.toml README.md ./
+COPY pipeline pipeline
+COPY dags dags
+COPY plugins plugins
+COPY expectations expectations
+COPY deploy deploy
+RUN pip install --no-deps .
+
+# A new named volume takes the owner of the folder on which it is mounted.
+RUN useradd --uid 50000 --create-home gridcast \
+    && install --directory --owner gridcast /srv/site /srv/lake /srv/airflow /srv/airflow/logs
+USER 50000
+WORKDIR /srv/site
