@@ -1,0 +1,84 @@
+"""python -m benchmarks.fleet: needs the real data, and PEERS_PYTHON for speed and accuracy."""
+
+import argparse
+import tempfile
+from pathlib import Path
+
+from pipeline.core.threads import cap_threads
+
+_PARTS = ("speed", "scale", "age", "accuracy")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.fleet", description=__doc__)
+    parser.add_argument("only", nargs="*", help=f"any of {', '.join(_PARTS)}; default: all")
+    parser.add_argument("--series", type=int, default=1000, help="the fleet's size; `scale` compares it with a tenth")
+    parser.add_argument("--sample", type=int, default=10, help="series on which mlforecast is timed one by one")
+    parser.add_argument("--global-sample", type=int, default=50, help="series on which its global model is timed")
+    parser.add_argument("--aged-series", type=int, default=20, help="series of the sites with 7 and 365 nights")
+    parser.add_argument("--peer", default="mlforecast_last_steps", choices=("mlforecast", "mlforecast_last_steps"))
+    options = parser.parse_args()
+    if unknown := set(options.only) - set(_PARTS):
+        parser.error(f"there is no part called {', '.join(unknown)}")
+    cap_threads()
+    parts = options.only or _PARTS
+    with tempfile.TemporaryDirectory(prefix="gridcast-fleet-") as folder:
+        if {"speed", "scale"} & set(parts):
+            _first_nights(Path(folder), options, "speed" in parts)
+        if "age" in parts:
+            _later_nights(Path(folder), options.aged_series)
+    if "accuracy" in parts:
+        _accuracy(options.peer)
+
+
+def _first_nights(folder: Path, options: argparse.Namespace, with_peers: bool) -> None:
+    import pandas as pd
+
+    from benchmarks.fleet.sites import ISSUE_DATE, deliver_history, write_settings
+    from benchmarks.fleet.tasks import measured_night
+    from benchmarks.fleet.versus import peer_seconds
+
+    nights = {}
+    for count in (options.series // 10, options.series):
+        config = write_settings(folder / str(count))
+        deliver_history(config.parent, count)
+        nights[count] = measured_night(config, ISSUE_DATE)
+    small, large = nights.values()
+    print(f"A first night, by number of series\n{pd.concat(nights, axis=1).round(1)}")
+    print(f"Ten times the series: {large['seconds'].sum() / small['seconds'].sum():.2f} times the time (target: 11)")
+    print(f"Peak memory of a task: {large['memory_mb'].max():.0f} MB (target: 4,000)")
+    stored = config.parent / "var"
+    for name, files in {"lake": "lake/**/*.*", "models": "models/*", "warehouse": "warehouse.db"}.items():
+        print(f"Stored in the {name}: {sum(path.stat().st_size for path in stored.glob(files)) / 1e6:.0f} MB")
+    if with_peers:
+        ours = large.loc[["retrain", "forecast"], "seconds"].sum()
+        print(f"\nTo fit and forecast {options.series} series\ngridcast, the tasks retrain and forecast: {ours:.0f} s")
+        for name, seconds in peer_seconds(options.series, options.sample, options.global_sample).items():
+            print(f"{name}: {seconds:.0f} s, {seconds / ours:.1f} times as long", flush=True)
+
+
+def _later_nights(folder: Path, count: int) -> None:
+    import pandas as pd
+
+    from benchmarks.fleet.ageing import aged_site
+    from benchmarks.fleet.sites import ISSUE_DATE
+    from benchmarks.fleet.tasks import measured_night
+
+    configs = {nights: aged_site(folder / f"after-{nights}", count, nights) for nights in (7, 365)}
+    seconds = pd.DataFrame(
+        {nights: measured_night(config, ISSUE_DATE)["seconds"] for nights, config in configs.items()}
+    )
+    print(f"\nA night of {count} series, by number of stored nights\n{seconds.round(2)}")
+    print(f"After 365 nights: {seconds[365].sum() / seconds[7].sum():.2f} times the time (target: 1.5)", flush=True)
+
+
+def _accuracy(peer: str) -> None:
+    from benchmarks.fleet.versus import zone_errors
+
+    errors = zone_errors(peer)
+    print(f"\nGEFCom2012 zones, day ahead with observed weather, beside {peer}\n{errors.round(2)}")
+    print(errors.agg(["mean", "median"]).round(2))
+
+
+if __name__ == "__main__":
+    main()

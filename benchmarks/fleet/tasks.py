@@ -1,0 +1,58 @@
+"""A night with each of the DAG's tasks in a process of its own, for its CPU time and peak memory.
+
+The processes are forked from one that has the libraries loaded, as on the Celery workers.
+"""
+
+import multiprocessing
+import resource
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from datetime import date
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from pipeline.steps.follow_up import follow_up
+from pipeline.steps.gather import gather
+from pipeline.steps.plan import plan
+from pipeline.steps.publish import publish
+from pipeline.steps.shard import open_shard
+from pipeline.steps.site import Site, open_site
+
+_SHARD_STEPS = ("validate", "clean", "retrain", "forecast")
+_context = multiprocessing.get_context("forkserver")
+_context.set_forkserver_preload(["pipeline.steps.night", "pipeline.steps.validate"])
+
+
+def measured_night(config: Path, issue_date: date) -> pd.DataFrame:
+    """For each task: `seconds` over all shards, and the greatest `memory_mb`."""
+    rows = []
+
+    def task(name: str, step: Callable[..., Any], *arguments: Any) -> Any:
+        with ProcessPoolExecutor(1, _context) as pool:
+            result, seconds, memory_mb = pool.submit(_measured, config, step, arguments).result()
+        rows.append({"task": name, "seconds": seconds, "memory_mb": memory_mb})
+        return result
+
+    planned = task("plan", plan, issue_date, task("ingest", gather))
+    for index in range(planned.shards):
+        for name in _SHARD_STEPS:
+            task(name, _shard_step, name, planned.run.run_id, index)
+    outcome = task("publish", publish, planned.run.run_id)
+    problems = [*outcome.problems, *task("follow_up", follow_up, planned.run.run_id, False)]
+    if problems:
+        raise SystemExit(f"The night was degraded, so its time means nothing: {problems}")
+    return pd.DataFrame(rows).groupby("task", sort=False).agg({"seconds": "sum", "memory_mb": "max"})
+
+
+def _shard_step(site: Site, name: str, run_id: str, index: int) -> None:
+    getattr(import_module(f"pipeline.steps.{name}"), name)(open_shard(site, run_id, index))
+
+
+def _measured(config: Path, step: Callable[..., Any], arguments: tuple[Any, ...]) -> tuple[Any, float, float]:
+    started = time.process_time()
+    result = step(open_site(config), *arguments)
+    return result, time.process_time() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024

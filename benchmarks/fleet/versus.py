@@ -1,0 +1,64 @@
+"""The fleet profile beside mlforecast, fitted for each series and as one global model."""
+
+from collections.abc import Sequence
+from datetime import date, timedelta
+from typing import Any
+
+import pandas as pd
+
+from benchmarks.cases import Case
+from benchmarks.fleet.sites import ISSUE_DATE, fleet, zones
+from benchmarks.peers import run_peer
+from pipeline.shortterm.member import State
+from pipeline.shortterm.night import forecast_dates
+from pipeline.shortterm.options import Options
+from pipeline.shortterm.registry import PROFILES
+
+_QUARTERS = [date(2007, 1, 1), date(2007, 4, 1), date(2007, 7, 1), date(2007, 10, 1), date(2008, 1, 1)]
+
+
+class _NoShelf:
+    def get(self, key: str) -> None:
+        return None
+
+    def put(self, key: str, state: State, record: dict[str, Any]) -> None:
+        pass
+
+
+def peer_seconds(count: int, sample: int, global_sample: int) -> dict[str, float]:
+    """The time to fit `count` series and forecast a day, scaled up from the first few."""
+
+    def seconds(cases: Sequence[Case]) -> float:
+        run = run_peer("mlforecast", cases, ISSUE_DATE, 1)
+        return run.fit_s + run.predict_s
+
+    return {
+        f"mlforecast, each series (from {sample})": sum(seconds([case]) for case in fleet(range(sample)))
+        * count
+        / sample,
+        f"mlforecast, global (from {global_sample})": seconds(list(fleet(range(global_sample))))
+        * count
+        / global_sample,
+    }
+
+
+def zone_errors(peer: str) -> pd.DataFrame:
+    """Day-ahead errors over 2007, with fits at the start of each quarter, against all raw readings."""
+    forecasts: dict[str, list[pd.DataFrame]] = {"fleet": [], "each series": [], "global": []}
+    series = [zone.series() for zone in zones()]
+    for first, until in zip(_QUARTERS, _QUARTERS[1:], strict=False):
+        days = (until - first).days
+        dates, options = [first + timedelta(day) for day in range(days)], Options(PROFILES["fleet"], horizon_days=1)
+        forecasts["fleet"] += [forecast_dates(one, options, dates, _NoShelf()).forecast for one in series]
+        forecasts["each series"] += [run_peer(peer, [zone], first, days).forecast for zone in zones()]
+        forecasts["global"].append(run_peer(peer, zones(), first, days).forecast)
+    readings, rows = pd.concat(zone.readings for zone in zones()), {}
+    for name, parts in forecasts.items():
+        pairs = pd.concat(parts).merge(readings, on=["series_id", "interval_start"])
+        error = (pairs["forecast_mw"] - pairs["load_mw"]).abs()
+        sums = pairs.assign(error=error, share=error / pairs["load_mw"].where(pairs["load_mw"] > 0)).groupby(
+            "series_id"
+        )
+        rows[name, "mape"] = 100 * sums["share"].mean()
+        rows[name, "wape"] = 100 * sums["error"].sum() / sums["load_mw"].sum()
+    return pd.DataFrame(rows).loc[[zone.name for zone in zones()]]

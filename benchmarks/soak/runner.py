@@ -1,0 +1,141 @@
+"""A night in a process of its own, with a fault at a chosen point."""
+
+import json
+import multiprocessing
+import os
+import resource
+import signal
+import sys
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from datetime import date
+from importlib import import_module
+from multiprocessing.process import BaseProcess
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from pipeline.core.errors import GridcastError
+
+# The function that each phase is, by the module that calls it.
+PHASES = {
+    "ingest": ("pipeline.steps.night", "gather"),
+    "training": ("pipeline.steps.night", "retrain"),
+    "publishing": ("pipeline.steps.night", "publish"),
+    "upkeep": ("pipeline.steps.night", "follow_up"),
+    "mid-transaction": ("pipeline.warehouse.publish", "rescore"),
+}
+CLEAN_FAILURE = 3
+
+_context = multiprocessing.get_context("forkserver")
+_context.set_forkserver_preload(
+    ["pipeline.steps.night", "pipeline.steps.validate", "psycopg", "s3fs", "alembic.command"]
+)
+
+
+@dataclass(frozen=True)
+class Fault:
+    """At the start of `phase` the process stops itself (`pause`), or may write no more than `file_bytes` to a file.
+
+    With `kill_after` it dies after that many CPU seconds of the phase, or at the phase's end.
+    """
+
+    phase: str
+    kill_after: float | None = None
+    pause: bool = False
+    file_bytes: int | None = None
+
+
+@dataclass(frozen=True)
+class Running:
+    process: BaseProcess
+    report: Any
+
+    def wait(self, seconds: float = 1800) -> tuple[int | None, dict[str, Any]]:
+        """The exit code, with the CPU seconds of each phase or the error's message."""
+        self.process.join(seconds)
+        if self.process.is_alive():
+            self.process.kill()
+            raise TimeoutError("a run hangs")
+        try:
+            return self.process.exitcode, json.loads(self.report.recv_bytes())
+        except EOFError:
+            return self.process.exitcode, {}
+
+    def finish(self) -> dict[str, Any]:
+        code, report = self.wait()
+        assert code == 0, f"a run ended with {code}: {report}"
+        return report
+
+    def while_paused(self, action: Callable[[], object]) -> None:
+        process = psutil.Process(self.process.pid)
+        while process.status() != psutil.STATUS_STOPPED:
+            time.sleep(0.02)
+        try:
+            action()
+        finally:
+            process.resume()
+
+
+def start(
+    config: Path, day: date, environment: Mapping[str, str], fault: Fault | None = None, monthly: bool = False
+) -> Running:
+    receiver, sender = _context.Pipe(duplex=False)
+    process = _context.Process(target=_run, args=(config, day, dict(environment), fault, monthly, sender), daemon=True)
+    process.start()
+    sender.close()
+    return Running(process, receiver)
+
+
+def _run(config: Path, day: date, environment: dict[str, str], fault: Fault | None, monthly: bool, sender: Any) -> None:
+    import logging
+
+    from pipeline.steps.night import run_night
+    from pipeline.steps.site import open_site
+
+    os.environ.update(environment)
+    logging.disable(logging.ERROR)
+    report: dict[str, Any] = {}
+    for phase in PHASES:
+        _watch(phase, fault if fault and fault.phase == phase else None, report)
+    try:
+        if monthly:
+            from pipeline.steps.monthly import run_month
+
+            run_month(open_site(config), day)
+        else:
+            report["problems"] = run_night(open_site(config), day).problems
+    except GridcastError as error:
+        report["error"] = str(error)
+    sender.send_bytes(json.dumps(report, default=str).encode())
+    sys.exit(CLEAN_FAILURE if "error" in report else 0)
+
+
+def _watch(phase: str, fault: Fault | None, seconds: dict[str, Any]) -> None:
+    module, name = import_module(PHASES[phase][0]), PHASES[phase][1]
+    original = getattr(module, name)
+
+    def watched(*arguments: Any, **keywords: Any) -> Any:
+        if fault and phase not in seconds:
+            _strike(fault)
+        started = time.process_time()
+        try:
+            return original(*arguments, **keywords)
+        finally:
+            seconds.setdefault(phase, time.process_time() - started)
+            if fault and fault.kill_after is not None:
+                os.kill(os.getpid(), signal.SIGKILL)
+
+    setattr(module, name, watched)
+
+
+def _strike(fault: Fault) -> None:
+    if fault.kill_after is not None:
+        # Unhandled, this signal ends a process as SIGKILL does, also inside C code; and it counts CPU time, not load.
+        signal.setitimer(signal.ITIMER_PROF, max(fault.kill_after, 1e-4))
+    if fault.file_bytes is not None:
+        resource.setrlimit(resource.RLIMIT_FSIZE, (fault.file_bytes, fault.file_bytes))
+    if fault.pause:
+        os.kill(os.getpid(), signal.SIGSTOP)
