@@ -13,8 +13,9 @@ from datetime import date, datetime, timedelta
 from typing import Any
 
 import pendulum
-from airflow.sdk import CronTriggerTimetable, EventsTimetable, Param, dag, task
+from airflow.sdk import CronTriggerTimetable, Param, dag, task
 from airflow.sdk.exceptions import AirflowFailException
+from airflow.timetables.events import EventsTimetable  # Airflow 3.3 cannot serialise the one in airflow.sdk.
 
 from gridcast_alerts import notify
 from gridcast_wiring import dag_options, local_date, task_site

@@ -6,6 +6,7 @@ Scheme 1 forecasts a month from the last twelve totals, scheme 2 rolls at one fi
 from collections.abc import Callable
 from dataclasses import replace
 from datetime import date
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -25,6 +26,8 @@ from pipeline.monthly.scales import choose_scales, combine
 from pipeline.monthly.simple import earlier_years
 
 SEEDS = (0, 1, 2)
+# The paper does not say how long it trains. A monthly run stops earlier, at TRAINING.steps.
+STEPS = 1200
 TRAINED = months_between(date(2012, 1, 1), date(2016, 12, 1))
 VALIDATED = months_between(date(2017, 1, 1), date(2017, 12, 1))
 TESTED = months_between(date(2018, 1, 1), date(2018, 7, 1))
@@ -57,14 +60,16 @@ class MonthlyLstm(nn.Module):
         return self.head(self.lstm(inputs[0, :, :, None])[0][:, -1]).T
 
 
-def lstm(samples: Samples, seed: int) -> Predict:
+def lstm(samples: Samples, seed: int, steps: int = STEPS) -> Predict:
     build = Lstms if len(samples.counts) > 1 else lambda count: MonthlyLstm()
-    return predictor(fit_networks(samples, replace(TRAINING, seed=seed), build))
+    return predictor(fit_networks(samples, replace(TRAINING, seed=seed, steps=steps), build))
 
 
 def bp(samples: Samples, seed: int) -> Predict:
     inputs = samples.inputs.shape[2]
-    return predictor(fit_networks(samples, replace(TRAINING, seed=seed), lambda count: Perceptrons(count, inputs)))
+    return predictor(
+        fit_networks(samples, replace(TRAINING, seed=seed, steps=STEPS), lambda count: Perceptrons(count, inputs))
+    )
 
 
 def svm(samples: Samples, seed: int) -> Predict:
@@ -103,7 +108,9 @@ def main() -> None:
         return float(100 * np.abs(forecast_mwh / actual_mwh - 1).mean())
 
     table = {"paper, LSTM": {name: f"{value:.2f}" for name, value in PAPER.items()}}
-    for name, learn, seeds in (("LSTM", lstm, SEEDS), ("BP", bp, SEEDS), ("SVM", svm, SEEDS[:1])):
+    learners = {"LSTM": lstm, "LSTM of a run": partial(lstm, steps=TRAINING.steps), "BP": bp, "SVM": svm}
+    for name, learn in learners.items():
+        seeds = SEEDS[:1] if learn is svm else SEEDS
         runs = pd.DataFrame([schemes(history, learn, seed) for seed in seeds]).map(mape)
         table[name] = {
             scheme: f"{scores.mean():.2f}" + (f" ± {scores.std():.2f}" if len(seeds) > 1 else "")

@@ -103,14 +103,18 @@ def test_a_short_or_stale_series_is_labelled_and_still_sensible(span, method, mo
     assert row["p10_mwh"] < row["energy_mwh"] < row["p90_mwh"]
 
 
-@pytest.mark.parametrize(
-    "load_mw", [LOAD - 200, LOAD - 115, LOAD * 0, LOAD * 0 + 5, LOAD * (LOAD.index.day_of_week < 5)]
-)
-def test_exports_zeros_and_constants_get_a_forecast_and_a_volume(load_mw):
+@pytest.mark.parametrize("shift_mw", [-110, -200])
+def test_a_constant_export_moves_the_forecast_by_its_energy(shift_mw):
+    plain, net = published(LOAD), published(LOAD + shift_mw)
+    assert net["energy_mwh"] - plain["energy_mwh"] == pytest.approx(743 * shift_mw, rel=0.005)
+    assert net["p10_mwh"] < net["volume_mwh"] < net["p90_mwh"]
+
+
+@pytest.mark.parametrize("load_mw", [LOAD * 0, LOAD * 0 + 5, LOAD * (LOAD.index.day_of_week < 5)])
+def test_zeros_and_constants_get_a_forecast_and_a_volume(load_mw):
     row = published(load_mw, options=replace(CHEAP, members=(*CHEAP.members, "ets")))
-    size_mwh = total(load_mw.abs())
     assert row["method"] == "blend"
-    assert [row["energy_mwh"], row["volume_mwh"]] == pytest.approx([total(load_mw)] * 2, abs=0.2 * size_mwh + 1e-3)
+    assert [row["energy_mwh"], row["volume_mwh"]] == pytest.approx([total(load_mw)] * 2, rel=0.07, abs=1e-3)
 
 
 def test_members_that_raise_or_give_nan_do_not_cost_the_month(monkeypatch):
