@@ -17,6 +17,7 @@ def main() -> None:
     parser.add_argument("--global-sample", type=int, default=50, help="series on which its global model is timed")
     parser.add_argument("--aged-series", type=int, default=20, help="series of the sites with 7 and 365 nights")
     parser.add_argument("--peer", default="mlforecast_last_steps", choices=("mlforecast", "mlforecast_last_steps"))
+    parser.add_argument("--quarters", type=int, nargs="+", default=[1, 2, 3, 4], choices=[1, 2, 3, 4], help="of 2007")
     options = parser.parse_args()
     if unknown := set(options.only) - set(_PARTS):
         parser.error(f"there is no part called {', '.join(unknown)}")
@@ -28,12 +29,10 @@ def main() -> None:
         if "age" in parts:
             _later_nights(Path(folder), options.aged_series)
     if "accuracy" in parts:
-        _accuracy(options.peer)
+        _accuracy(options.peer, options.quarters)
 
 
 def _first_nights(folder: Path, options: argparse.Namespace, with_peers: bool) -> None:
-    import pandas as pd
-
     from benchmarks.fleet.sites import ISSUE_DATE, deliver_history, write_settings
     from benchmarks.fleet.tasks import measured_night
     from benchmarks.fleet.versus import peer_seconds
@@ -43,8 +42,8 @@ def _first_nights(folder: Path, options: argparse.Namespace, with_peers: bool) -
         config = write_settings(folder / str(count))
         deliver_history(config.parent, count)
         nights[count] = measured_night(config, ISSUE_DATE)
+        print(f"A first night of {count} series\n{nights[count].round(1)}", flush=True)
     small, large = nights.values()
-    print(f"A first night, by number of series\n{pd.concat(nights, axis=1).round(1)}")
     print(f"Ten times the series: {large['seconds'].sum() / small['seconds'].sum():.2f} times the time (target: 11)")
     print(f"Peak memory of a task: {large['memory_mb'].max():.0f} MB (target: 4,000)")
     stored = config.parent / "var"
@@ -72,10 +71,10 @@ def _later_nights(folder: Path, count: int) -> None:
     print(f"After 365 nights: {seconds[365].sum() / seconds[7].sum():.2f} times the time (target: 1.5)", flush=True)
 
 
-def _accuracy(peer: str) -> None:
+def _accuracy(peer: str, quarters: list[int]) -> None:
     from benchmarks.fleet.versus import zone_errors
 
-    errors = zone_errors(peer)
+    errors = zone_errors(peer, quarters)
     print(f"\nGEFCom2012 zones, day ahead with observed weather, beside {peer}\n{errors.round(2)}")
     print(errors.agg(["mean", "median"]).round(2))
 

@@ -42,11 +42,11 @@ def peer_seconds(count: int, sample: int, global_sample: int) -> dict[str, float
     }
 
 
-def zone_errors(peer: str) -> pd.DataFrame:
-    """Day-ahead errors over 2007, with fits at the start of each quarter, against all raw readings."""
+def zone_errors(peer: str, quarters: Sequence[int]) -> pd.DataFrame:
+    """Day-ahead errors over those quarters of 2007, with fits at the start of each, against all raw readings."""
     forecasts: dict[str, list[pd.DataFrame]] = {"fleet": [], "each series": [], "global": []}
     series = [zone.series() for zone in zones()]
-    for first, until in zip(_QUARTERS, _QUARTERS[1:], strict=False):
+    for first, until in (_QUARTERS[quarter - 1 : quarter + 1] for quarter in quarters):
         days = (until - first).days
         dates, options = [first + timedelta(day) for day in range(days)], Options(PROFILES["fleet"], horizon_days=1)
         forecasts["fleet"] += [forecast_dates(one, options, dates, _NoShelf()).forecast for one in series]

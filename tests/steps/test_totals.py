@@ -8,7 +8,7 @@ import pytest
 from pipeline.core.frames import QUANTILE_COLUMNS
 from pipeline.core.settings import parse_settings
 from pipeline.steps.totals import with_totals
-from tests.support.nights import FIRST_DAY, ZONE, intervals, load_at, night
+from tests.support.made_nights import FIRST_DAY, ZONE, intervals, load_at, night
 
 DAY = date(2024, 3, 30)
 PAST = intervals(FIRST_DAY, DAY)

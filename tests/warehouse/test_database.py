@@ -7,8 +7,8 @@ from pipeline.core.errors import InputError, SettingsError, StoreError
 from pipeline.core.settings import parse_settings
 from pipeline.warehouse import Warehouse, execute, start_run
 from pipeline.warehouse.publish import publish_night
+from tests.support.made_nights import night, run_of
 from tests.support.needs import free_port
-from tests.support.nights import night, run_of
 
 DAY = date(2024, 3, 22)
 

@@ -9,7 +9,7 @@ import pytest
 from pipeline.core.frames import FORECAST
 from pipeline.warehouse import Warehouse, execute, fail_run, finish_run, select_frame, start_run
 from pipeline.warehouse.publish import publish_night
-from tests.support.nights import night, run_of
+from tests.support.made_nights import night, run_of
 
 DAY = date(2024, 3, 30)  # The next day has 23 hours.
 DAYS = [DAY + timedelta(offset) for offset in range(4)]

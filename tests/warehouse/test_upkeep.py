@@ -10,7 +10,7 @@ from pipeline.warehouse.analyst import grant_analyst
 from pipeline.warehouse.publish import publish_night
 from pipeline.warehouse.retention import prune_rows
 from pipeline.warehouse.statements import now
-from tests.support.nights import night, run_of
+from tests.support.made_nights import night, run_of
 
 DAY, NEXT = date(2024, 3, 22), date(2024, 3, 23)
 
