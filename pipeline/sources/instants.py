@@ -126,11 +126,16 @@ def _order(groups: Ints, utc: Floats) -> Ints:
     return order
 
 
+def in_order(by_row: np.ndarray, order: Ints) -> np.ndarray:
+    """`by_row[order]`, without a copy for a file that is complete and in order."""
+    return by_row if len(order) == len(by_row) and (order[1:] > order[:-1]).all() else by_row[order]
+
+
 def without_duplicates(
     rows: Rows, order: Ints, groups: Ints, utc: Floats, values: Floats, advice: str, context: Context
 ) -> Ints:
     """`order` with one row for each group and time. Rows that disagree stop the file unless the settings say how."""
-    times, owners = utc[order], groups[order]
+    times, owners = in_order(utc, order), in_order(groups, order)
     repeats = (times[1:] == times[:-1]) & (owners[1:] == owners[:-1])
     if not repeats.any():
         return order

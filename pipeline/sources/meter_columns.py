@@ -45,7 +45,7 @@ def choose_values(table: Table, times: set[int], options: MeterReading, context:
 
 def _may_be_load(table: Table, column: int) -> bool:
     header, cells = table.header(column), table.sample(column)
-    if words.NOT_LOAD.within(header) or re.search(r"°|%", header):
+    if words.NOT_LOAD.within(header) or words.KIND.within(header) or re.search(r"°|%", header):
         return False
     if words.load_units_in(header) or words.LOAD.within(header):
         return True
@@ -140,10 +140,13 @@ def _naming_columns(rows: Rows, context: Context) -> list[int]:
 
 
 def _rank(table: Table, column: int) -> int:
+    """0 for a column that is named as a meter, 1 as an area or a name, 2 for any other."""
     header = table.header(column)
-    if any(word in ("type", "kind", "status", "reading", "read") for word in words.words_of(header)):
+    if words.KIND.within(header) or {"reading", "read"} & set(words.words_of(header)):
         return 2
-    return 0 if words.METER.within(header) else 1 if words.AREA.within(header) else 2
+    if words.METER.within(header):
+        return 0
+    return 1 if words.AREA.within(header) or words.NAME.within(header) or header.lower().endswith("id") else 2
 
 
 def _can_name(table: Table, column: int) -> bool:

@@ -10,8 +10,15 @@ from pipeline.core.errors import InputError
 from pipeline.core.grid import Floats, Ints, utc_times
 from pipeline.core.settings.sources import MeterReading
 from pipeline.sources import registers
-from pipeline.sources.context import Context, NoTable, Unsettled, listed, way_out
-from pipeline.sources.instants import Instants, declared_minutes, first_values, instants_of, without_duplicates
+from pipeline.sources.context import Context, NoTable, Unsettled, listed, quoted, way_out
+from pipeline.sources.instants import (
+    Instants,
+    declared_minutes,
+    first_values,
+    in_order,
+    instants_of,
+    without_duplicates,
+)
 from pipeline.sources.meter_columns import choose_values, series_of, units_of
 from pipeline.sources.numbers import read_numbers
 from pipeline.sources.rows import Rows, timed_rows
@@ -19,8 +26,10 @@ from pipeline.sources.tables.table import Table
 from pipeline.sources.times.spacing import LONGEST_MINUTES, interval_lengths, is_interval, lengths_before
 
 _MOST_STRAYS = 0.1
+_FEW_ROWS = 100
 _SEVERAL_SERIES = (
-    "If a column names the series, set series_column (flag: --series-column), or keep some rows with where."
+    "If a column names the series, set series_column (flag: --series-column), or keep some rows with where. "
+    "If one holds the hour, add it to time."
 )
 
 
@@ -66,19 +75,29 @@ def read_meters(table: Table, options: MeterReading, context: Context) -> Conten
         names = [name] if meters is None else [f"{meter}/{name}" if len(values) > 1 else meter for meter in meters]
         is_missing = np.isnan(own)
         order = instants.order[~is_missing[instants.order]] if is_missing.any() else instants.order
-        if len(order):
+        if not len(order):
+            context.warn(f"{table.origin}: {quoted(rows.table.label(place))} has no values.")
+        else:
             order = without_duplicates(rows, order, groups, instants.utc, own, _SEVERAL_SERIES, context)
             # Columns without a gap share their intervals.
             intervals = (order is instants.order and complete) or _intervals(
                 rows, instants, order, groups, declared, context
             )
             complete = intervals if order is instants.order else complete
-            column = _Column(place, names, *intervals, own[intervals[0]])
+            if len(names) > 1 and len(order) < len(own):
+                _report_empty_series(table.origin, names, groups, groups[order], context)
+            column = _Column(place, names, *intervals, in_order(own, intervals[0]))
             contents.append(_as_power(rows, column, instants.are_ends, options, context))
     if not contents:
         raise NoTable(f"{table.origin}: no row has both a valid time and a value.")
     frame = pd.concat([content.frame for content in contents], ignore_index=True)
     return Content(frame, [edge for content in contents for edge in content.edges])
+
+
+def _report_empty_series(origin: str, names: list[str], written: Ints, valued: Ints, context: Context) -> None:
+    rows, values = (np.bincount(own, minlength=len(names)) for own in (written, valued))
+    if empty := [names[at] for at in np.flatnonzero((rows > 0) & (values == 0)) if names[at]]:
+        context.warn(f"{origin}: there are rows but no values for {listed(empty)}.")
 
 
 def _column_names(rows: Rows, options: MeterReading, meters: list[str] | None, context: Context) -> list[str]:
@@ -104,9 +123,9 @@ def _intervals(
     rows: Rows, instants: Instants, order: Ints, groups: Ints, declared: Ints | None, context: Context
 ) -> tuple[Ints, Ints, Ints, Ints]:
     """The rows that lie on a grid, with their series, and their stamps and lengths in minutes."""
-    table, series, seconds = rows.table, groups[order], instants.utc[order]
-    rounded = np.rint(seconds / 60)
-    minutes = rounded.astype(np.int64)
+    table, series, seconds = rows.table, in_order(groups, order), in_order(instants.utc, order)
+    exact = seconds / 60
+    minutes = np.rint(exact, out=np.empty(len(order), dtype=np.int64), casting="unsafe")
     if declared is not None:
         lengths = declared[order]
         if not (is_valid := is_interval(lengths)).all():
@@ -117,10 +136,9 @@ def _intervals(
             )
         return order, series, minutes, lengths
 
-    error = np.abs(np.subtract(seconds, np.multiply(rounded, 60, out=rounded), out=seconds), out=seconds)
-    if error.any():
+    if (exact != minutes).any():
         # Of the stamps in one minute, the one that is nearest to it stays.
-        nearest = pd.Series(error).groupby([series, minutes]).idxmin().to_numpy()
+        nearest = pd.Series(np.abs(exact - minutes)).groupby([series, minutes]).idxmin().to_numpy()
         lengths = np.zeros(len(order), dtype=np.int64)
         lengths[nearest] = _spacing(rows, series[nearest], minutes[nearest], instants.are_ends, context)
     else:
@@ -139,13 +157,19 @@ def _intervals(
 def _spacing(rows: Rows, series: Ints, minutes: Ints, are_ends: bool, context: Context) -> Ints:
     given = context.options.interval_minutes
     measure = lengths_before if are_ends else interval_lengths
-    lengths = measure(series, minutes, given)
-    if not given and lengths.max() < 0 and (usual := _usual_spacing(series, context)):
-        lengths = measure(series, minutes, usual)
+    is_small = len(series) < _FEW_ROWS * (series[-1] + 1) and np.bincount(series).max() < _FEW_ROWS
+    lengths = measure(series, minutes, given or (_spacing_of_other_files(minutes, context) if is_small else None))
+    if lengths.max() < 0 and len(rows.table) > len(series):
+        # A column with few values has the spacing of the table's rows.
+        steps = np.diff(np.unique(rows.stamps.wall // 60)).astype(np.int64)
+        if len(steps) and is_interval(steps.min(keepdims=True))[0]:
+            lengths = measure(series, minutes, int(steps.min()))
     if given:
         context.given("interval_minutes", given)
         lengths = np.minimum(lengths, given)
-    found = sorted(int(length) for length in pd.unique(lengths) if length > 0)
+    found = sorted(
+        int(length) for length in pd.unique(lengths[np.append(True, lengths[1:] != lengths[:-1])]) if length > 0
+    )
     if not found or found[-1] > LONGEST_MINUTES:
         gaps = np.diff(minutes)[series[1:] == series[:-1]]
         apart = f"the stamps are {int(np.median(gaps))} minutes apart" if len(gaps) else "one row shows no interval"
@@ -163,9 +187,11 @@ def _spacing(rows: Rows, series: Ints, minutes: Ints, are_ends: bool, context: C
     return lengths
 
 
-def _usual_spacing(series: Ints, context: Context) -> int | None:
-    """The other files' spacing, for one with so few rows that it shows none."""
-    return context.precedents.settled("spacing") if np.bincount(series).max() <= 3 else None
+def _spacing_of_other_files(minutes: Ints, context: Context) -> int | None:
+    """A few scattered corrections are as long as the source's other readings. Daily totals are not."""
+    steps = np.diff(np.unique(minutes))
+    is_coarse = len(steps) > 2 and steps.min() == steps.max() > LONGEST_MINUTES
+    return None if is_coarse else context.precedents.settled("spacing")
 
 
 def _as_power(rows: Rows, column: _Column, are_ends: bool, options: MeterReading, context: Context) -> Content:

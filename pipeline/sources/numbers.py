@@ -117,7 +117,9 @@ def _from_text(table: Table, column: int, context: Context) -> Floats:
     cells, given = table.columns[column], context.options.decimal
     if pa.types.is_string(cells.type) and not context.options.missing:
         is_empty = pc.equal(pc.binary_length(cells), 0)
-        values = _plain(pc.if_else(is_empty, None, cells) if is_empty.true_count else cells, table, column, context)
+        values = _plain(
+            pc.if_else(is_empty, None, cells) if pc.any(is_empty).as_py() else cells, table, column, context
+        )
         if values is not None:
             return values
     text = as_text(cells)

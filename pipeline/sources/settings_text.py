@@ -53,7 +53,7 @@ def settings_text(site: Mapping[str, str], sections: Mapping[str, list[Entry]]) 
         lines += ["", f"{section}:" if entries else _NO_WEATHER.rstrip()]
         for entry in entries:
             for place, one in enumerate(_in_order(entry)):
-                start = "  - " if place == 0 else "    " if one.is_setting else "    # Seen in the file: "
+                start = "  - " if place == 0 else "    " if one.is_setting else "    # Detected in each file: "
                 lines.append(_commented(f"{start}{one.key}: {_yaml(one.value)}", one.why))
     return "\n".join([*lines, "", _MORE])
 

@@ -1,5 +1,6 @@
 """Reads a table of weather, observed or forecast, or of tariff prices, as a WEATHER frame."""
 
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -109,8 +110,8 @@ def _stations(rows: Rows, source: WeatherSource, context: Context) -> np.ndarray
     elif source.station:
         return np.full(len(table), table.with_file_name(context.given("station", source.station)), dtype=object)
     else:
-        found = [at for at, name in enumerate(table.names) if at not in used and words.STATION.within(name)]
-        found = [at for at in found if len(words.words_of(table.names[at])) <= 2 and table.sample(at)][:1]
+        found = [at for at, name in enumerate(table.names) if at not in used and _names_station(name)]
+        found = [at for at in found if table.sample(at)][:1]
         if not found:
             return np.full(len(table), context.decide("station", DEFAULT_STATION, "the file names none"), dtype=object)
         context.decide("station_column", table.label(found[0]), "it names the station")
@@ -119,6 +120,13 @@ def _stations(rows: Rows, source: WeatherSource, context: Context) -> np.ndarray
     if (stations == "").any():
         raise InputError(f"{table.place(int((stations == '').argmax()))}: the station has no name. Mend the line.")
     return stations
+
+
+def _names_station(header: str) -> bool:
+    """Not a station's pressure, nor the list of stations that a blended value is drawn from."""
+    groups, own = (words.STATION, words.NAME, words.IDENTIFIER), words.words_of(header)
+    is_only_a_name = all(any(group.has(word) for group in groups) or word == "weather" for word in own)
+    return words.STATION.within(header) and is_only_a_name and own != ("stations",)
 
 
 def _issue_times(rows: Rows, source: WeatherSource, context: Context) -> Floats:
@@ -132,7 +140,7 @@ def _issue_times(rows: Rows, source: WeatherSource, context: Context) -> Floats:
         column = table.find(context.given("issued_at", source.issued_at), "issued_at")
     else:
         free = [at for at in range(len(table.names)) if at not in rows.roles.values()]
-        named = [at for at in free if words.ISSUED.within(table.header(at))]
+        named = [at for at in free if any(one.within(table.header(at)) for one in (words.ISSUED, words.FORECAST))]
         found = [at for at in named if kind_of(table, at) in ("stamp", "date", "serial")]
         # A second column of stamps with far fewer different ones is an issue time by any name.
         most = len(set(table.sample(rows.time_column))) / 3
@@ -149,6 +157,9 @@ def _issue_times(rows: Rows, source: WeatherSource, context: Context) -> Floats:
     if (is_bad := is_filled & np.isnan(stamps.wall)).any():
         raise InputError(f"{table.cite(int(is_bad.argmax()), column)} is not a valid time. Mend the line.")
     # In doubt the later instant, so that no forecast is seen before it was made.
+    if kind_of(table, column) == "date" and not any(re.search(r":|T\d|\d{9}", cell) for cell in table.sample(column)):
+        context.observe("issue time", "the end of its day", "the file gives only a date")
+        stamps = replace(stamps, wall=stamps.wall + DAY_SECONDS)
     local = np.maximum(*own_zone.passes(stamps.wall))
     return local if stamps.offset is None else np.where(np.isnan(stamps.offset), local, stamps.wall - stamps.offset)
 
@@ -171,6 +182,8 @@ def _frame(layout: _Layout, values: dict[str, Floats], units: dict[str, Unit], c
         rows = replace(rows, zone=Zone(context.site_zone, 0.0))
         layout = replace(layout, rows=rows)
     instants = instants_of(rows, layout.groups, any_value, context, detect_ends="price" in values)
+    for variable in [variable for variable, own in values.items() if np.isnan(own).all()]:
+        context.warn(f"{rows.table.origin}: the column of {variable} has no values.")
     frames = [_variable(layout, instants, name, own, units[name], context) for name, own in values.items()]
     return pd.concat(frames, ignore_index=True)[list(WEATHER)]
 

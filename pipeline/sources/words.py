@@ -63,6 +63,8 @@ END = vocabulary(
     "tot eind til slut ~endzeit 结束 終了 截止 종료"
 )
 ISSUED = vocabulary("~issue ~publish ~created ~updated ~modified run init reference ~reftime vintage made asof 发布")
+FORECAST = vocabulary("~forecast fcst ~prognos ~prevision 予報 预报")
+LEAD = vocabulary("lead ~leadtime horizon step ahead")
 OTHER_TIME = vocabulary("sunrise sunset ~inserted ~loaded ~received ~exported ~changed")
 REPEAT_FLAG = vocabulary("dst ~dstflag ~repeated ~sommerzeit fold")
 ZONE = vocabulary("~timezone tz ~zeitzone ~offset fuseau")
@@ -81,10 +83,12 @@ NOT_LOAD = vocabulary(
 )
 SUPPLY = vocabulary("~generat ~produc ~erzeug ~einspeis ~inject ~capacit ~solar pv wind export flow 发电 発電 供給")
 METER = vocabulary(
-    "~meter ~series mpan mprn nmi ean cups pod prm esiid lclid ~zahlpunkt ~messpunkt ~customer ~household ~feeder "
+    "~meter ~series mpan mprn nmi ean cups pod prm esiid ~zahlpunkt ~messpunkt ~customer ~household ~feeder "
     "~substation ~transformer site building unique 电表 户号 計器"
 )
-AREA = vocabulary("~region ~zone ~area ~subsistem authority respondent node name id code country エリア 地区 区域")
+AREA = vocabulary("~region ~zone ~area ~subsistem authority respondent node country エリア 地区 区域")
+NAME = vocabulary("name id code")
+KIND = vocabulary("type kind status")
 IDENTIFIER = vocabulary("id ptid no nr number code index serial postcode zip")
 STATION = vocabulary("~station site location city ~estacion ~stazione stn 站 地点")
 UNIT = vocabulary("unit units uom einheit unite unidad unidade unita eenheid enhet enhed 单位 単位")

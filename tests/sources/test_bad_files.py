@@ -10,7 +10,7 @@ import pytest
 
 from pipeline.core.errors import InputError
 from pipeline.sources import limits
-from tests.support.reading import level, lines, read, read_with_context
+from tests.support.reading import level, lines, read, read_with_context, utc
 
 ROWS = [f"2024-01-15 {hour:02d}:00,{value}.25" for hour, value in enumerate(level(24))]
 GOOD = lines("time,MW", ROWS)
@@ -64,6 +64,7 @@ def test_a_damaged_line_is_named(number, text, cause):
         ("<html>\n<body>Sign in</body></html>", {}, "web page"),
         (bytes(range(256)) * 9, {}, "not text"),
         ("Zähler,time,MW\n".encode("cp1252"), {"encoding": "utf-8"}, "line 1: this is not utf-8"),
+        (("Zähler,Süd,Nürnberg,Köln,Görlitz\n" + GOOD).encode() + b"\xff\n", {}, "line 27: this is not utf-8"),
         (gzip.compress(GOOD.encode())[:-20], {}, "damaged or still being written"),
         (b"PK\x03\x04 cut short", {}, "damaged or still being written"),
         (b"PAR1 cut short", {}, "damaged or still being written"),
@@ -89,6 +90,16 @@ def test_a_last_line_that_is_cut_short_is_never_taken(cut):
 
 def test_a_whole_last_line_needs_no_line_end():
     assert len(read(GOOD[:-1])) == 24
+
+
+def test_a_file_of_several_megabytes_is_read_whole_and_its_damaged_line_is_named():
+    stamps = utc("2023-01-01", 30_000, 5).strftime("%F %R")
+    rows = [f"{meter},{stamp},{n % 9}.5" for meter in ("north", "south", "west") for n, stamp in enumerate(stamps)]
+    totals = read(lines("meter,time,MW", rows)).groupby("series_id")["load_mw"].sum()
+    assert totals.to_dict() == dict.fromkeys(("north", "south", "west"), sum(n % 9 + 0.5 for n in range(30_000)))
+    rows[20_000], rows[80_000] = "a note", rows[80_000] + "x"
+    with pytest.raises(InputError, match="line 80002"):
+        read(lines("meter,time,MW", rows))
 
 
 def zipped(content, name="load.csv"):

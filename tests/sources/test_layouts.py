@@ -223,3 +223,39 @@ def test_repeated_headers_and_totals_are_passed_over_and_a_second_table_is_repor
     frame, context = read_with_context(text)
     assert_readings(frame, utc("2024-01-15", 24), 60, level(24))
     assert "line 29: another table" in context.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("header", "form", "options"),
+    [
+        ("Date;Hours", lambda at: f"{at:%F};{at:%H} - {(at.hour + 1) % 24:02d}", {}),
+        ("Data;Ora", lambda at: f"{at:%d/%m/%Y;%H.%M}", {}),
+        ("Time", lambda at: f"{at:%a, %d %b %Y %T} GMT", {}),
+        ("Time", lambda at: f"{at:%Y%m%d%H}", {}),
+        ("Time", lambda at: f"{at.timestamp() * 1000:.0f}", {}),
+        ("Time", lambda at: f"{at:%Y年%m月%d日 %H:%M}", {}),
+        ("Time", lambda at: f"{at:%H:%M %d/%m/%Y}", {"time": "Time", "time_format": "%H:%M %d/%m/%Y"}),
+        ("Date;Hour;Minute", lambda at: f"{at:%F};{at.hour};0", {}),
+        ("a;b", lambda at: f"{at.hour + 1};{at:%F}", {"time": ["a", "b"]}),
+        ("15.01.2024;16.01.2024 23:00;48\nTime;Resolution code", lambda at: f"{at:%d.%m.%Y %R};PT60M", {}),
+    ],
+)
+def test_more_ways_to_write_the_time(header, form, options):
+    rows = [f"{form(at)};{value}" for at, value in zip(utc("2024-01-15", 48), level(48), strict=True)]
+    frame = read(lines(f"{header};MW", rows), **options)
+    assert_readings(frame, utc("2024-01-15", 48), 60, level(48))
+    assert set(frame["series_id"]) == {"MW"}
+
+
+@pytest.mark.parametrize("corner", ["time", ""])
+def test_meters_named_by_numbers_of_which_one_is_sparse_and_one_empty(corner):
+    rows = [f"{at:%F %R},{at.hour % 3},{'' if at.hour % 12 else 7}," for at in utc("2024-01-15", 48)]
+    frame, context = read_with_context(lines(f"{corner},30001,1234567890,2024", rows), value="*", unit="MWh")
+    assert_readings(frame.query("series_id == '1234567890'"), utc("2024-01-15", 4, 720), 60, [7] * 4)
+    assert context.warnings == ["file.csv: '2024' has no values."]
+
+
+def test_names_that_look_the_same_are_one_series():
+    names = ["Zürich Süd", "Zürich\u00a0Süd", "Zu\u0308rich  Süd\0"]
+    frame = read(lines("meter,time,MW", [f"{name},2024-01-15 0{hour}:00,1" for hour, name in enumerate(names)]))
+    assert list(frame["series_id"]) == ["Zürich Süd"] * 3

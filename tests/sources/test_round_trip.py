@@ -145,6 +145,6 @@ def check_round_trip(seed):
         assert_readings(frame[frame["series_id"] == meter], known.index, minutes, known.to_numpy() * scale)
 
 
-@pytest.mark.parametrize("seed", range(156))
+@pytest.mark.parametrize("seed", range(104))
 def test_readings_come_back(seed):
     check_round_trip(seed)

@@ -84,3 +84,13 @@ def test_a_tariff_is_a_price_for_each_interval():
     assert frame.drop(columns="issued_at").to_numpy().tolist() == [
         ["tariff", "price", start, 60, price] for start, price in zip(utc("2024-01-15", 2), [-5.5, 80], strict=True)
     ]
+
+
+def test_a_forecast_with_only_a_date_counts_as_issued_when_that_day_ends():
+    frame = weather("forecast_date,date,tmax\n2024-01-14,2024-01-15,3\n2024-01-14,2024-01-16,4\n")
+    assert list(frame["issued_at"]) == [pd.Timestamp("2024-01-15", tz="UTC")] * 2
+
+
+def test_lead_hours_are_not_taken_for_the_time_of_day():
+    with pytest.raises(InputError, match="'lead_hours' counts from the issue time"):
+        weather(lines("issue_time,lead_hours,temp", [f"2024-01-14 03:00,{lead},5" for lead in range(48)]))

@@ -59,6 +59,16 @@ def test_a_later_file_corrects_and_a_growing_file_does_not_undo_it(tmp_path):
     assert list(revisions[revisions["interval_start"] == STARTS[5]]["load_mw"]) == [LOAD[5], 7]
 
 
+def test_scattered_corrections_keep_the_length_of_the_other_readings(tmp_path):
+    (tmp_path / "in").mkdir()
+    starts = utc("2024-01-12", 96, 15)
+    (tmp_path / "in/a").write_text(lines("time,MWh", [f"{at:%F %R},{n % 5}" for n, at in enumerate(starts)]))
+    ingest(site := site_in(tmp_path))
+    (tmp_path / "in/b").write_text(lines("time,MWh", [f"{at:%F %R},9" for at in starts[[8, 12]]]))
+    assert ingest(site).corrected == 2
+    assert_readings(stored(site, "MWh"), starts, 15, [36 if n in (8, 12) else 4 * (n % 5) for n in range(96)])
+
+
 def test_a_bad_file_is_set_aside_each_night_until_it_is_mended(tmp_path):
     put(tmp_path, "good", range(24))
     put(tmp_path, "bad", range(24, 72), [*LOAD[:30], "oops", *LOAD[31:]])

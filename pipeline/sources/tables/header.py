@@ -35,7 +35,8 @@ def shape_of(row: Row) -> Shape | None:
         if is_date(cell):
             return (place, len(row)) if len(row) > 1 else None
     numbers = [place for place, cell in enumerate(row) if _NUMBER.fullmatch(cell)]
-    if not numbers or slot_columns(row):
+    # Meters may be named by numbers, but no record starts with the name of a time column.
+    if not numbers or (TIME.within(row[0]) and not re.search(r"\d", row[0])) or slot_columns(row):
         return None
     for place in numbers:
         if len(row) > 1 and (is_time_number(row[place]) or (len(numbers) > 2 and _YEAR.fullmatch(row[place]))):
@@ -55,7 +56,9 @@ def find_header(rows: list[Row], origin: str, context: Context) -> Header:
         return _by_name(rows, origin, context)
     needed = max(2, (_filled(rows[body]) + 1) // 2)
     above = [at for at in range(body) if _filled(rows[at])]
-    full = [at for at in above if _filled(rows[at]) >= needed and not shape_of(rows[at])]
+    has_dates = bool(_outline(rows[body])[0])
+    full = [at for at in above if _filled(rows[at]) >= needed]
+    full = [at for at in full if not (_outline(rows[at])[0] if has_dates else shape_of(rows[at]))]
     # A header may leave the time column without a name.
     last = above[-1] if above and len(rows[above[-1]]) > 1 and not rows[above[-1]][0] else None
     names = full[-1] if full else last
@@ -83,6 +86,9 @@ def _first_record(rows: list[Row]) -> int | None:
     usual = Counter(shape for _, shape in longest).most_common(1)[0][0]
     model = next(_outline(rows[at]) for at, shape in longest if shape == usual)
     for run in runs:
+        below = next((rows[at] for at, _ in shapes if at > run[-1][0]), [])
+        if run is not longest and len(run) <= 3 and any(map(TIME.within, below)) and below not in rows[: run[0][0]]:
+            continue
         for at, shape in run:
             if shape == usual and (run is longest or _outline(rows[at]) == model):
                 # Records of another width just above it belong to the table; a title with a date does not.

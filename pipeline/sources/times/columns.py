@@ -17,6 +17,7 @@ Roles = dict[str, int]
 
 _COUNT = re.compile(r"(?:he?|p|q|hour)? ?(\d{1,4})(?:[.,]0+)? ?([abx*]|dst)?", re.I)
 _PLAIN_DECIMAL = re.compile(r"-?[1-9]\d{0,3}[.,]\d*[1-9]")
+_TERSE_CLOCK = re.compile(r"[012]?\d(\.[0-5][05](\.00)?| ?[-–] ?[012]?\d)")
 _DATE_PARTS = {"year": words.YEAR, "month": words.MONTH, "day": words.DAY}
 _SEARCHED_COLUMNS = 200
 
@@ -33,6 +34,9 @@ def kind_of(table: Table, column: int) -> str:
     kinds = Counter(_kind(cell) for cell in cells)
     if kinds["stamp"] + kinds["date"] > len(cells) / 2:
         return "stamp" if kinds["stamp"] else "date"
+    is_named = words.TIME.within(table.header(column)) or words.HOUR.within(table.header(column))
+    if is_named and cells and all(_TERSE_CLOCK.fullmatch(cell) for cell in cells):
+        return "clock"
     if kinds["fraction"] and kinds["fraction"] + kinds["count"] == len(cells):
         return "fraction"
     if any(":" in cell for cell in cells) and is_range(cells):
@@ -89,7 +93,7 @@ def find_roles(table: Table, taken: set[int], context: Context) -> Roles:
 
 def _named_roles(table: Table, columns: list[int], context: Context) -> Roles:
     roles: Roles = {}
-    for column in columns:
+    for column in sorted(columns, key=lambda column: kind_of(table, column) not in ("stamp", "date")):
         kind, header = kind_of(table, column), table.header(column)
         has_date = bool({"stamp", "date"} & set(roles)) or set(_DATE_PARTS) <= set(roles)
         if not has_date and len(columns) >= 3 and kind in ("count", "month name"):
@@ -120,6 +124,11 @@ def _detected_roles(table: Table, kinds: dict[int, str]) -> tuple[Roles, str]:
     dated = {column for column, kind in kinds.items() if kind in ("stamp", "date", "serial")}
     aside = {at for at in dated if words.ISSUED.within(table.header(at)) or words.OTHER_TIME.within(table.header(at))}
     if aside == dated and not any(words.YEAR.within(table.header(column)) for column in kinds):
+        if aside and (leads := [column for column in kinds if words.LEAD.within(table.header(column))]):
+            raise Unsettled(
+                f"{table.origin}: {quoted(table.label(leads[0]))} counts from the issue time. Add a column with the "
+                "time that each value is for."
+            )
         aside = set()
 
     def of(*wanted: str, named: words.Words | None = None) -> list[int]:

@@ -16,9 +16,10 @@ FIRST_YEAR, LAST_YEAR = 1940, 2099
 
 # Written so that Python and Arrow read it alike.
 _LETTER = r"[^\x00-\x40\x5b-\x60\x7b-\x7f]"
+_WEEKDAYS = "mo|tu|we|th|fr|sa|su|di|mi|do|so|lu|ma|me|je|ve|ju|vi|gi|wo|vr|za|zo|s[aá]b"
 _NTH = r"(?:st|nd|rd|th|er|\.)?"
 DATED = (
-    rf"(?s)^'?(?:{_LETTER}+\.?,? +)??(?P<date>"
+    rf"(?s)^'?(?:(?i:{_WEEKDAYS}){_LETTER}*\.?,? +)??(?P<date>"
     r"\d{1,4}[-/.年년] ?\d{1,2}[-/.月월] ?\d{1,4}[.日일]?"
     rf"|\d{{1,2}}{_NTH}[-/ ]*(?:de )?{_LETTER}{{3,10}}\.?[-/, ]*(?:de )?\d{{2,4}}"
     rf"|{_LETTER}{{3,10}}\.?[-/ ]+\d{{1,2}}{_NTH}[-/, ]+\d{{2,4}}"

@@ -45,6 +45,8 @@ def read_periods(table: Table, roles: Roles, day: Floats, valued: Mask, zone: Zo
     else:
         step = _period_seconds(table, column, day, number, context)
     # Hours that count from 0 are times of day, and may be either end. Numbers from 1 name whole periods.
+    if "part" in roles and part_length is None and first == 0 and known[-1] == 24 and not within[number == 25].any():
+        return Stamps(day + (number - 1) * 3600 + within, mark=mark, ends="the last stamp of a day is 24:00")
     if (
         first == 0
         and (step == 3600).all()

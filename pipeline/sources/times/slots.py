@@ -11,7 +11,7 @@ from pipeline.sources.words import AREA, METER
 
 _FEWEST = 23
 _LABEL = re.compile(
-    r"(?P<before>\D*?)(?P<slot>\d(?:.*\d)?(?: ?[ap]\.?m\.?|[abx*]| dst)?)(?P<after>\W.*|h|時|时|点)?", re.I
+    r"(?P<before>\D*?)(?P<slot>\d(?:.*\d)?(?: ?[ap]\.?m\.?|[abx*]| dst)?)(?P<after>\W.*|h|時|时|点|시)?", re.I
 )
 _PERIODS = {*range(24, 26), *range(48, 51), *range(96, 101), *range(144, 151), *range(288, 301)}
 

@@ -21,6 +21,7 @@ _WALL_RANGE = [np.datetime64(str(year), "s").astype(np.int64) for year in (FIRST
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?P<offset>Z|[-+]\d\d:\d\d)?)?")
 _COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d([0-2]\d([0-5]\d){0,2})?")
 _TO = r"\s+(?:-|to|bis|à|tot)\s+|\s*[–—~〜～→]\s*"
+_HOURS_ONLY = r"^(\d\d?) ?[-–] ?(\d\d?)$"
 _TIGHT_RANGE = re.compile(r"(?:^|\s)(\d\d?:\d\d)-(\d\d?:\d\d)$")
 
 
@@ -85,7 +86,9 @@ def read_stamps(table: Table, column: int, zone: str, context: Context) -> Stamp
 def read_times_of_day(table: Table, column: int, zone: str) -> Stamps:
     """A column of times of day, or of intervals between two. `wall` counts from midnight."""
     codes, texts = distinct(table.columns[column])
-    return _between(texts, table.sample(column), lambda own: _clocks(own, zone, Clock(np.nan)), zone).take(codes)
+    texts = pc.replace_substring_regex(texts, _HOURS_ONLY, r"\1:00 - \2:00")
+    sample = [re.sub(_HOURS_ONLY, r"\1:00 - \2:00", cell) for cell in table.sample(column)]
+    return _between(texts, sample, lambda own: _clocks(own, zone, Clock(np.nan)), zone).take(codes)
 
 
 def read_offsets(table: Table, column: int, zone: str) -> Floats:
