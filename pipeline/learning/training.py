@@ -13,7 +13,6 @@ from pipeline.core.errors import ModelError
 
 Schedule = Literal["constant", "cosine", "one_cycle"]
 WARM_UP_SHARE = 0.1
-MOMENTUM = 0.9
 
 
 @dataclass(frozen=True)
@@ -24,7 +23,6 @@ class Training:
     max_norm:     the gradient is clipped to this length.
     checks:       how often the validation loss, if there is one, is measured in all.
     patience:     training stops after this many checks without a new best.
-    optimiser:    `sgd` is gradient descent with momentum.
     """
 
     steps: int
@@ -36,7 +34,6 @@ class Training:
     checks: int = 20
     patience: int = 5
     seed: int = 0
-    optimiser: Literal["adam", "sgd"] = "adam"
 
     def rate_at(self, step: int) -> float:
         """The learning rate. One cycle rises in a line, then falls to zero as the cosine does."""
@@ -93,7 +90,7 @@ def train(
     if rows < 1:
         raise ModelError("There is no usable reading to train on.")
     parameters = [parameter for parameter in network.parameters() if parameter.requires_grad]
-    optimiser = _optimiser(parameters, training)
+    optimiser = torch.optim.AdamW(parameters, weight_decay=training.weight_decay, fused=True)
     steps_between_checks = max(1, training.steps // training.checks)
     losses: list[float] = []
     best: dict[str, Tensor] = {}
@@ -123,12 +120,6 @@ def train(
     for parameter in parameters:
         _finite(parameter, step)
     return Trained(step, kept_step or step, tuple(losses))
-
-
-def _optimiser(parameters: list[nn.Parameter], training: Training) -> torch.optim.Optimizer:
-    if training.optimiser == "sgd":
-        return torch.optim.SGD(parameters, momentum=MOMENTUM, weight_decay=training.weight_decay, fused=True)
-    return torch.optim.AdamW(parameters, weight_decay=training.weight_decay, fused=True)
 
 
 def _finite(values: Tensor, step: int) -> Tensor:

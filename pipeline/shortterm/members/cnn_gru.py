@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import torch
 from numpy.typing import NDArray
-from pydantic import Field, PositiveInt, model_validator
+from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 from torch import Tensor, nn
 
 from pipeline.core.grid import Floats
@@ -98,6 +98,7 @@ class CnnGru(NeuralMember):
     pools: tuple[PositiveInt, PositiveInt] = (2, 3)
     units: PositiveInt = 48
     dropout: float = Field(0.0, ge=0, lt=1)
+    learning_rate: PositiveFloat = 0.01
 
     @model_validator(mode="after")
     def _keep_the_latest_hours(self) -> Self:

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 import torch
 from numpy.typing import NDArray
-from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, PrivateAttr
+from pydantic import ConfigDict, Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, PrivateAttr
 from torch import Tensor, nn
 
 from pipeline.core.errors import ModelError
@@ -49,6 +49,8 @@ class NeuralMember(Section):
     early_stopping: keep the weights that do best on every eighth day, which is not trained on.
     update_steps:   the steps that `update` adds, on days drawn mostly from the last weeks.
     """
+
+    model_config = ConfigDict(allow_inf_nan=False)
 
     day_inputs: bool = False
     relative: bool = False

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, PrivateAttr
+from pydantic import ConfigDict, Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, PrivateAttr
 
 from pipeline.core.errors import ModelError
 from pipeline.core.grid import Floats
@@ -82,6 +82,8 @@ class Dbn(Section):
                     deviations of the target, errors that count in proportion.
     early_stopping: keep the iteration that does best on every eighth day, which is not trained on.
     """
+
+    model_config = ConfigDict(allow_inf_nan=False)
 
     hidden: Sizes | Literal["search"] = (20, 15)
     months: PositiveInt = 10

@@ -1,6 +1,7 @@
 """The DBN-NN as a function of one vector of weights (eq. 9), and its Jacobian (eq. 12)."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -29,8 +30,9 @@ class Network:
         sizes = (len(layers[0]) - 1, *(layer.shape[1] for layer in layers))
         return cls(sizes, np.concatenate([layer.ravel() for layer in layers], dtype=np.float32))
 
-    @property
+    @cached_property
     def layers(self) -> list[Array]:
+        """Views of `weights`."""
         shapes = [(below + 1, above) for below, above in pairwise(self.sizes)]
         parts = np.split(self.weights, np.cumsum([rows * columns for rows, columns in shapes])[:-1])
         return [part.reshape(shape) for part, shape in zip(parts, shapes, strict=True)]

@@ -1,0 +1,1 @@
+"""Each paper's experiment, with our figures beside the paper's."""
