@@ -12,6 +12,7 @@ from benchmarks.protocol import quarters, replay
 from pipeline.core.grid import midnight
 from pipeline.core.metrics import pooled_scores
 from pipeline.shortterm.options import Options
+from pipeline.shortterm.registry import STANDING
 
 DAY_AHEAD = Options(horizon_days=1)
 
@@ -63,11 +64,10 @@ def net_load() -> pd.DataFrame:
 
 
 def short_history() -> pd.DataFrame:
-    """Four weeks from 1 March and from 1 September, with that many days of history on the first."""
+    """Four weeks from 1 September, with that many days of history on the first."""
     parts = []
     for case in map(load_case, BOARD):
-        firsts = [date(case.test_year, month, 1) for month in (3, 9)]
-        periods = [[first + timedelta(offset) for offset in range(28)] for first in firsts]
+        periods = [[date(case.test_year, 9, 1) + timedelta(offset) for offset in range(28)]]
         parts += [
             replay(f"history{days}", case, DAY_AHEAD, periods, days).assign(history=days) for days in (30, 90, 365)
         ]
@@ -75,7 +75,11 @@ def short_history() -> pd.DataFrame:
 
 
 def zones() -> pd.DataFrame:
-    """Each zone chooses among all 11 stations. One fit on 1 January serves all of 2007. WAPE, as some reach zero."""
+    """WAPE, as some zones reach zero. Each chooses among all 11 stations.
+
+    To keep the cost down, one fit on 1 January serves all of 2007, and only the three leading members take part.
+    """
+    options = replace(DAY_AHEAD, members=tuple(STANDING))
     year = [[day for period in quarters(2007) for day in period]]
-    parts = [replay("zones", load_case(f"zone{zone}"), DAY_AHEAD, year).assign(zone=zone) for zone in range(1, 21)]
+    parts = [replay("zones", load_case(f"zone{zone}"), options, year).assign(zone=zone) for zone in range(1, 21)]
     return beside_naive(pd.concat(parts), ["zone"], "wape")

@@ -1,4 +1,8 @@
 import io
+import re
+import sys
+import types
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -49,3 +53,14 @@ def test_a_fitted_member_forecasts_its_window():
 def test_bad_input_is_named(load, arguments, message):
     with pytest.raises(pipeline.GridcastError, match=message):
         pipeline.forecast(load, **SITE, **arguments)
+
+
+def test_the_manuals_examples_run(monkeypatch):
+    blocks = re.findall(r"```python\n(.*?)```", (Path(__file__).parents[2] / "docs/api.md").read_text(), re.DOTALL)
+    module = types.ModuleType("my_models")
+    monkeypatch.setitem(sys.modules, "my_models", module)
+    exec("\n".join(blocks), vars(module))
+    own = pipeline.forecast(module.load, timezone=ZONE, country="DE", members=["my_models:Yesterday"])
+    for rows in (module.rows, own):
+        assert set(rows["method"]) == {"blend"}
+        np.testing.assert_allclose(rows["forecast_mw"][:24], module.load[-24:], rtol=0.01)
