@@ -5,7 +5,7 @@ PEERS := .venv-peers
 # `make airflow` takes GRIDCAST_CONFIG, else gridcast.yaml, else the sample utility.
 CONFIG ?= $(or $(GRIDCAST_CONFIG),$(wildcard gridcast.yaml),demo/gridcast.yaml)
 
-.PHONY: help install demo airflow test lint check-install lock compose reproduce benchmark benchmark-fleet soak
+.PHONY: help install demo airflow test lint check-install lock compose reproduce benchmark benchmark-fleet benchmark-page soak
 
 help: ## List the targets
 	@sed -n 's/^\([a-z-]*\):.*## /\1|/p' Makefile | awk -F'|' '{printf "  make %-16s %s\n", $$1, $$2}'
@@ -63,6 +63,9 @@ benchmark: install $(PEERS)/installed ## Measure accuracy and speed beside other
 
 benchmark-fleet: install $(PEERS)/installed ## Measure a night of a thousand series
 	PEERS_PYTHON=$(PEERS)/bin/python $(BIN)/python -m benchmarks.fleet $(ARGS)
+
+benchmark-page: install ## Measure the Forecasts page with 10 and with 1,000 series
+	$(BIN)/python -m benchmarks.page $(ARGS)
 
 soak: install ## Kill, restart and starve real processes, and check that nothing is lost
 	$(BIN)/python -m benchmarks.soak $(ARGS)

@@ -23,7 +23,11 @@ from pipeline.core.glance import glance
 SETTINGS = glance()
 FORM = {
     "issue_date": Param(
-        None, type=["null", "string"], format="date", title="Issue date", description="The first day to forecast."
+        None,
+        type=["null", "string"],
+        format="date",
+        title="Issue date",
+        description="The first day to forecast. A backfill takes its own dates.",
     ),
     "series": Param(
         None, type=["null", "array"], title="Series", description="One name a line. Leave it empty for all series."
@@ -48,10 +52,11 @@ def plan(receipt: str | None, dag_run: Any = None, params: Any = None) -> list[d
     with task_site() as site:
         from pipeline.steps.plan import plan
 
-        typed = params["issue_date"]
+        is_backfill = dag_run.run_type == "backfill"
+        typed = None if is_backfill else params["issue_date"]
         issue_date = parse_date(typed, "issue_date") if typed else local_date(dag_run, site.settings.timezone)
         series = [str(name) for name in params["series"] or () if name != ""]
-        planned = plan(site, issue_date, receipt, series, is_date_chosen=bool(typed) or dag_run.run_type == "backfill")
+        planned = plan(site, issue_date, receipt, series, is_date_chosen=bool(typed) or is_backfill)
         return [{"run_id": planned.run.run_id, "index": index} for index in range(planned.shards)]
 
 

@@ -36,7 +36,7 @@ def run_dags(airflow: Airflow, waves: Sequence[Sequence[Wanted]]) -> None:
         TimeElapsedColumn(),
         TextColumn("{task.fields[doing]}"),
     )
-    with Progress(*columns, console=messages, refresh_per_second=4, disable=not messages.is_terminal) as progress:
+    with Progress(*columns, console=messages, refresh_per_second=2, disable=not messages.is_terminal) as progress:
         bars = {one: progress.add_task(str(one), False, None, doing="waiting") for wave in waves for one in wave}
         for wave in waves:
             going = {one: airflow.client.trigger(one.dag_id, **{one.field: one.value}) for one in wave}

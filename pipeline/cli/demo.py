@@ -13,6 +13,10 @@ from pipeline.cli.airflow import home_of
 from pipeline.cli.output import console, messages
 
 Folder = Annotated[Path, typer.Option("--dir", metavar="DIR", help="A new folder, or that of an earlier sample.")]
+_ONLY_WHAT_IS_TRIGGERED = {
+    "AIRFLOW__SCHEDULER__USE_JOB_SCHEDULE": "False",
+    "AIRFLOW__DAG_PROCESSOR__MIN_FILE_PROCESS_INTERVAL": "3600",
+}
 
 
 def sample(folder: Folder = Path("demo")) -> None:
@@ -48,7 +52,7 @@ def demo(
     waves = [[*each_night[:-1][:1], *each_month], each_night[1:] or each_night]
 
     messages.print(f"A synthetic sample utility is in {folder}. Starting Airflow, which takes about half a minute.")
-    with running_airflow(home_of(config), options={"AIRFLOW__SCHEDULER__USE_JOB_SCHEDULE": "False"}) as airflow:
+    with running_airflow(home_of(config), options=_ONLY_WHAT_IS_TRIGGERED) as airflow:
         run_dags(airflow, waves)
 
     forecasts.print_days(site, last)

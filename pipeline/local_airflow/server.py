@@ -70,6 +70,7 @@ def running_airflow(home: Home, port: int = 0, options: Mapping[str, str] | None
                     stderr=log,
                     start_new_session=True,
                 )
+        stack.enter_context(_killed_if_orphaned(airflow))
         _wait_until(airflow, lambda: airflow.client.log_in(USER, password), "api-server")
         _wait_until(airflow, lambda: _has_dags(airflow.client), "dag-processor")
         for dag_id in DAG_IDS:
@@ -114,6 +115,18 @@ def _sole_use(home: Home) -> Iterator[None]:
         except BlockingIOError:
             raise GridcastError(f"Airflow already runs from {home.folder}. Stop it first, with Ctrl-C.") from None
         yield
+
+
+@contextmanager
+def _killed_if_orphaned(airflow: Airflow) -> Iterator[None]:
+    """Should this process be killed outright, a shell that waits on a pipe from it ends Airflow's process groups."""
+    groups = [f"-{process.pid}" for process in airflow.processes.values()]
+    command = ["sh", "-c", 'read -r _; kill -s KILL -- "$@"', "sh", *groups]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.DEVNULL, start_new_session=True) as watch:
+        try:
+            yield
+        finally:
+            watch.kill()
 
 
 @contextmanager

@@ -15,6 +15,7 @@ def real_airflow(config, scheduled=False, **options):
     unless `scheduled`. `options` are more environment variables."""
     config = Path(config)
     options.setdefault("AIRFLOW__SCHEDULER__USE_JOB_SCHEDULE", str(scheduled))
+    options.setdefault("AIRFLOW__DAG_PROCESSOR__MIN_FILE_PROCESS_INTERVAL", "3600")
     with running_airflow(Home(config.parent / "airflow", config), options=options) as airflow:
         yield airflow
 
