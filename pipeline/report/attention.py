@@ -142,17 +142,16 @@ def _statuses(connection: Connection, night: Night) -> Iterator[Finding]:
 
 
 def _months(connection: Connection, night: Night) -> Iterator[Finding]:
+    """Each side alone: early in a month, a narrow band is likely to be missed though the outlook lies in its middle."""
     rows = execute(
         connection,
         """SELECT series_id, energy_mwh, band_low_mwh, band_high_mwh, chance_over, chance_under FROM monthly_outlook
-           WHERE month IN :months AND issue_date = :day AND chance_outside >= :likely""",
+           WHERE month IN :months AND issue_date = :day AND (chance_over > :likely OR chance_under > :likely)""",
         {"day": night.issue_date, "months": night.months, "likely": _LIKELY},
     )
     for series_id, energy, low, high, over, under in rows:
         unit = Unit.of(energy)
         side, chance = ("above", over) if over > under else ("below", under)
         band = f"{unit(low)} to {unit(high)} {unit.energy}"
-        text = (
-            f"Heading for {unit(energy)} {unit.energy}, with a {chance:.0%} chance of ending {side} the band, {band}."
-        )
+        text = f"Heading for {unit(energy)} {unit.energy}, with a {chance:.0%} chance of ending {side} {band}."
         yield Finding("Month outside its band", series_id, text)

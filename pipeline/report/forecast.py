@@ -16,7 +16,7 @@ from pipeline.report.traces import Figure, band, dots, figure, line, points
 _DEGREES = Unit("", 1, 1)
 _BANDS = (("90% band", "p05_mw", "p95_mw"), ("80% band", "p10_mw", "p90_mw"), ("50% band", "p25_mw", "p75_mw"))
 _MEMBER_COLOURS = 4
-_MEMBER_DASHES = ("solid", "dashdot", "dot")
+_MEMBER_DASHES = ("solid", "2px,2px", "7px,2px,2px,2px")
 
 
 @dataclass(frozen=True)
@@ -95,16 +95,19 @@ def _load_chart(rows: SeriesRows, forecast: pd.DataFrame, peaks: pd.DataFrame, u
         degrees = points(pd.concat([earlier, forecast]) if len(earlier) else forecast, "temperature_c", _DEGREES)
         traces.append(line("Temperature", degrees, "contrast", 1.5, yaxis="y2", legendrank=2000))
         layout["xaxis"]["anchor"] = "y2"
-        layout |= {"yaxis": {"domain": [0.26, 1]}, "yaxis2": {"domain": [0, 0.19], "title": {"text": "°C"}}}
+        layout |= {
+            "yaxis": {"domain": [0.26, 1]},
+            "yaxis2": {"domain": [0, 0.19], "title": {"text": "°C", "standoff": 22}},
+        }
     return figure(traces, unit.power, zone, **layout)
 
 
 def _member_chart(members: pd.DataFrame, order: list[str], unit: Unit, timezone: str) -> Figure:
-    """Members differ in dash as well as colour, once the colours that all can tell apart have run out."""
+    """Members differ in dash as well as in colour, and no two in both."""
     at = {model: points(own, "forecast_mw", unit) for model, own in members.groupby("model")}
     traces = [line("blend", at.pop("blend"), "forecast", 3)] if "blend" in at else []
     naive = [line("seasonal_naive", at.pop("seasonal_naive"), "muted", 1.5, "dash")] if "seasonal_naive" in at else []
     for place, model in enumerate(model for model in order if model in at):
-        lap, colour = divmod(place, _MEMBER_COLOURS)
-        traces.append(line(model, at[model], f"member-{colour}", 1.3, _MEMBER_DASHES[lap % len(_MEMBER_DASHES)]))
+        dash = _MEMBER_DASHES[place % len(_MEMBER_DASHES)]
+        traces.append(line(model, at[model], f"member-{place % _MEMBER_COLOURS}", 1.5, dash))
     return figure(traces + naive, unit.power, timezone)

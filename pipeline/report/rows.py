@@ -11,7 +11,7 @@ from pipeline.core.months import add_months, month_name
 from pipeline.report.night import Night
 from pipeline.warehouse import select_frame
 
-RECENT_DAYS = 5
+RECENT_DAYS = 4
 REVIEW_DAYS = 90
 _PAST_MONTHS = 6
 

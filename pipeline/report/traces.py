@@ -58,6 +58,6 @@ def band(name: str, low: Trace, high: Trace, colour: str) -> list[Trace]:
 
 def figure(traces: list[Trace], y_title: str, timezone: str | None = None, **layout: Any) -> Figure:
     """With a `timezone`, x is in minutes and the page labels it in that zone, so a day may have 23 or 25 hours."""
-    layout["yaxis"] = {"title": {"text": y_title}} | layout.get("yaxis", {})
+    layout["yaxis"] = {"title": {"text": y_title, "standoff": 10}} | layout.get("yaxis", {})
     drawn = [trace for trace in traces if any(value is not None for value in trace["y"])]
     return {"data": drawn, "layout": layout, "timezone": timezone}

@@ -59,7 +59,7 @@ async function draw(chart) {
   const clock = timezone && clockOf(timezone);
   const axis = { gridcolor: colour("--grid"), zerolinecolor: colour("--line"), tickfont: { color: colour("--muted") } };
   const x = clock ? localAxis(chart, clock, data, layout.xaxis) : dateAxis(data);
-  const y = { ...axis, fixedrange: true, automargin: true, tickformat: ",~r", nticks: 7 };
+  const y = { ...axis, fixedrange: true, automargin: true, tickformat: ",~r", nticks: 7, ticklabelstandoff: 4 };
   const spike = { spikecolor: colour("--muted"), spikethickness: 1, spikedash: "solid" };
   await Plotly.newPlot(
     chart,
