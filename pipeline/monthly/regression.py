@@ -13,10 +13,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import lapack
 
 from pipeline.core.grid import Floats, Ints, Mask
-from pipeline.monthly.terms import Terms, harmonics, level_terms, spell_terms
+from pipeline.monthly.terms import Terms, harmonics, level_terms, spell_terms, step_terms
 
 _MIN_NOISE = 1e-3
-_MAX_STEPS = 3
+_MAX_STEPS = 6
+_YEARLY_MARGIN = 1.05
 _STEP_DAYS = 7
 _STEP_SCORE = 6.0
 _UPDATES = 4
@@ -64,10 +65,15 @@ def regress(first: date, values: Floats, terms: Sequence[Terms], vague: Mask) ->
         columns = np.column_stack([group.columns for group in groups])
         white = _whiten(np.column_stack([columns[rows], target]) / noise[rows, None], rows, memory)
         weights, root, scale = _weigh(white, groups)
-        step = _lasting_step(white, weights, root, scale, 1 / noise[rows], memory ** np.diff(rows))
-        if step is None:
+        if len(rows) < 2 * _STEP_DAYS:
             break
-        terms.append(Terms((np.arange(days)[:, None] < rows[step]).astype(float)))
+        step = _likeliest_step(white, weights, root, 1 / noise[rows], memory ** np.diff(rows))
+        shapes = step_terms(first, days, int(rows[step]))
+        offered = _whiten(shapes[rows] / noise[rows, None], rows, memory)
+        once, yearly = _scores(offered.T @ white, (offered**2).sum(axis=0), weights, root)
+        if max(once, yearly) < _STEP_SCORE * np.sqrt(scale):
+            break
+        terms.append(Terms(shapes[:, [int(yearly > _YEARLY_MARGIN * once)]]))
 
     mean = columns @ weights
     ahead = np.arange(1, days - last)
@@ -124,10 +130,8 @@ def _weigh(white: Floats, groups: Sequence[Terms]) -> tuple[Floats, Floats, floa
     return *_solve(gram, moment, scale / prior[group]), scale
 
 
-def _lasting_step(
-    white: Floats, weights: Floats, root: Floats, scale: float, sharp: Floats, kept: Floats
-) -> int | None:
-    """The row at which the level jumps by far more than the fit allows for, as when a customer joins.
+def _likeliest_step(white: Floats, weights: Floats, root: Floats, sharp: Floats, kept: Floats) -> int:
+    """The row at which a jump in level, as when a customer joins, would explain the most.
 
     A score test of a step at every row at once: whitened, a step is `start` on its own row and `rest` after.
     """
@@ -136,12 +140,16 @@ def _lasting_step(
     def against_steps(table: Floats) -> Floats:
         return np.cumsum((rest[:, None] * table)[::-1], axis=0)[::-1] + (start - rest)[:, None] * table
 
-    products = against_steps(white)
     own = np.cumsum(rest[::-1] ** 2)[::-1] + start**2 - rest**2
-    unexplained = np.maximum(own - ((products[:, :-1] @ root.T) ** 2).sum(axis=1), 1e-6 * own + 1e-9)
-    score = np.abs(products[:, -1] - products[:, :-1] @ weights) / np.sqrt(scale * unexplained)
+    score = _scores(against_steps(white), own, weights, root)
     score[:_STEP_DAYS] = score[1 - _STEP_DAYS :] = 0
-    return int(score.argmax()) if score.max() > _STEP_SCORE else None
+    return int(score.argmax())
+
+
+def _scores(products: Floats, own: Floats, weights: Floats, root: Floats) -> Floats:
+    """How strongly the residual asks for more columns, from their products with the whitened table and themselves."""
+    unexplained = np.maximum(own - ((products[:, :-1] @ root.T) ** 2).sum(axis=1), 1e-6 * own + 1e-9)
+    return np.asarray(np.abs(products[:, -1] - products[:, :-1] @ weights) / np.sqrt(unexplained))
 
 
 def _solve(gram: Floats, moment: Floats, penalty: Floats) -> tuple[Floats, Floats]:

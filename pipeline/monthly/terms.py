@@ -81,6 +81,13 @@ def level_terms(days: int, now: int) -> Terms:
     return Terms(_WALK_A_DAY * (ramps - (edges[1:] <= now)) * np.sqrt(np.diff(edges)), 1)
 
 
+def step_terms(first: date, days: int, row: int) -> Floats:
+    """A jump on that row that lasts, and one that comes on that date every year, as a school's or a pump's does."""
+    stamps = pd.date_range(first, periods=days)
+    place = (31 * stamps.month + stamps.day).to_numpy()
+    return np.column_stack([np.arange(days) < row, (place - place[row]) % (31 * 12) / (31 * 12) - 0.5])
+
+
 def spell_terms(now: int, noise: Floats) -> Terms:
     """Spells that build up and fade within weeks, as a warm summer does. They are largest in the noisy seasons."""
     days = len(noise)

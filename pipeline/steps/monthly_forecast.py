@@ -18,7 +18,7 @@ CHECKS = "monthly-checks"
 FRAMES = ("publication", "forecast", "scales", "actuals")
 
 _ACTUAL_MONTHS = 36
-_ODD_FACTOR = 3
+_ODD_FACTOR = 5
 
 
 def forecast_shard(shard: Shard, lost_because: str | None = None) -> None:
@@ -60,10 +60,11 @@ def _checks(history: History, result: MonthResult, last_year: pd.DataFrame) -> I
 
     # A change of unit in the meter file looks like a customer who joined, and only the user can tell them apart.
     energy_mwh = result.forecast.loc[result.forecast["is_published"], "energy_mwh"].iloc[0]
-    known_mwh = last_year["energy_mwh"].dropna()
-    if len(known_mwh) and known_mwh.min() > 0 and not 1 / _ODD_FACTOR < energy_mwh / known_mwh.median() < _ODD_FACTOR:
+    known_mwh = last_year["energy_mwh"].iloc[:-2]
+    low_mwh, high_mwh = known_mwh.min(), known_mwh.max()
+    if low_mwh > 0 and not low_mwh / _ODD_FACTOR < energy_mwh < high_mwh * _ODD_FACTOR:
         text = (
-            f"The forecast is {energy_mwh:.6g} MWh, and a usual month of the last year {known_mwh.median():.6g}. "
+            f"The forecast is {energy_mwh:.6g} MWh, and earlier months had {low_mwh:.6g} to {high_mwh:.6g}. "
             "Check the unit of the latest readings before you contract."
         )
         yield Check(name, "month_level", "warning", 1, text)

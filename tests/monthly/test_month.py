@@ -74,7 +74,13 @@ def test_a_lasting_step_is_followed(since, factor):
     assert published(stepped, options=only)["energy_mwh"] == pytest.approx(total(stepped), rel=0.08)
 
 
-def test_one_freak_day_at_the_end_is_not():
+def test_a_step_that_comes_every_year_is_foreseen():
+    pumping = LOAD * np.where(LOAD.index.month.isin([3, 4, 5, 6]), 1, 0.3)
+    row = published(pumping, options=replace(CHEAP, members=("climatology",)))
+    assert row["energy_mwh"] == pytest.approx(total(pumping), rel=0.07)
+
+
+def test_one_freak_day_at_the_end_is_not_carried_on():
     freak = LOAD * np.where(LOAD.index.date == date(2024, 2, 29), 30, 1)
     assert published(freak)["energy_mwh"] == pytest.approx(published(LOAD)["energy_mwh"], rel=0.04)
 
