@@ -11,7 +11,7 @@ from pipeline.core.grid import epoch_minutes, midnight
 from pipeline.report.formats import WEATHER_BASES, Unit
 from pipeline.report.night import records
 from pipeline.report.rows import RECENT_DAYS, SeriesRows
-from pipeline.report.traces import Figure, band, dots, figure, line, points
+from pipeline.report.traces import Figure, band, dots, figure, line, points, telling
 
 _DEGREES = Unit("", 1, 1)
 _BANDS = (("90% band", "p05_mw", "p95_mw"), ("80% band", "p10_mw", "p90_mw"), ("50% band", "p25_mw", "p75_mw"))
@@ -103,11 +103,15 @@ def _load_chart(rows: SeriesRows, forecast: pd.DataFrame, peaks: pd.DataFrame, u
 
 
 def _member_chart(members: pd.DataFrame, order: list[str], unit: Unit, timezone: str) -> Figure:
-    """Members differ in dash as well as in colour, and no two in both."""
-    at = {model: points(own, "forecast_mw", unit) for model, own in members.groupby("model")}
-    traces = [line("blend", at.pop("blend"), "forecast", 3)] if "blend" in at else []
-    naive = [line("seasonal_naive", at.pop("seasonal_naive"), "muted", 1.5, "dash")] if "seasonal_naive" in at else []
-    for place, model in enumerate(model for model in order if model in at):
-        dash = _MEMBER_DASHES[place % len(_MEMBER_DASHES)]
-        traces.append(line(model, at[model], f"member-{place % _MEMBER_COLOURS}", 1.5, dash))
-    return figure(traces + naive, unit.power, timezone)
+    """Each less the blend, since good members would hide one another. No two share both colour and dash."""
+    blend = members[members["model"] == "blend"].set_index("interval_start")["forecast_mw"]
+    members = members.assign(apart_mw=members["forecast_mw"] - blend.reindex(members["interval_start"]).to_numpy())
+    styles = {"blend": ("forecast", 2.5, "solid"), "seasonal_naive": ("muted", 1.5, "dash")}
+    for place, model in enumerate(model for model in order if model != "seasonal_naive"):
+        styles[model] = f"member-{place % _MEMBER_COLOURS}", 1.5, _MEMBER_DASHES[place % len(_MEMBER_DASHES)]
+    traces = []
+    for model, style in styles.items():
+        own = members[members["model"] == model]
+        at = telling(points(own, "apart_mw", unit), points(own, "forecast_mw", unit))
+        traces.append(line(model, at, *style))
+    return figure(traces, f"{unit.power} above the blend", timezone)

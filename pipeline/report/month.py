@@ -46,9 +46,6 @@ def _chart(outlooks: pd.DataFrame, first_day: date, unit: Unit) -> Figure:
     edges = [str(day) for day in (first_day - timedelta(1), add_months(first_day, 1))]
     energy = points(nights, "energy_mwh", unit)
     errors = band("80% band", points(nights, "p10_mwh", unit), points(nights, "p90_mwh", unit), "band-1")
-    if len(energy["x"]) > len(nights):
-        # An area cannot break at a night without a run.
-        errors = [edge | {"connectgaps": True} for edge in errors]
     traces = [*errors, line("Outlook", energy, "forecast", mode="lines+markers", marker={"size": 5}, legendrank=1)]
     for column in ("band_low_mwh", "band_high_mwh"):
         level = points(nights.tail(1), column, unit)

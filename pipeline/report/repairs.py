@@ -8,7 +8,7 @@ import pandas as pd
 
 from pipeline.report.formats import Unit
 from pipeline.report.rows import SeriesRows
-from pipeline.report.traces import Figure, dots, figure, line, points
+from pipeline.report.traces import Figure, dots, figure, line, points, telling
 
 _LISTED = 8
 _DRAWN = 3
@@ -61,10 +61,9 @@ def _chart(rows: SeriesRows, start: pd.Timestamp, end: pd.Timestamp, unit: Unit)
     shown = points(flagged.assign(raw_mw=flagged["raw_mw"].clip(low - room, high + room)), "raw_mw", unit)
     beyond = np.nan_to_num(np.sign(np.array(true["y"], float) - np.array(shown["y"], float))).astype(int)
     symbols = np.array(["x", "triangle-up", "triangle-down"])[beyond].tolist()
-    hover = {"customdata": true["y"], "hovertemplate": f"%{{customdata:{true['yhoverformat']}}}"}
     traces = [
         line("Clean", points(readings, "clean_mw", unit), "ink", 1.5),
         dots("Repaired", points(flagged, "clean_mw", unit), "forecast", "circle-open", hoverinfo="skip"),
-        dots("Raw", shown | hover, "contrast", symbols),
+        dots("Raw", telling(shown, true), "contrast", symbols),
     ]
     return figure(traces, unit.power, rows.night.timezone)

@@ -25,12 +25,17 @@ def points(frame: pd.DataFrame, column: str, unit: Unit) -> Trace:
     x, values = np.insert(x, breaks, (x + steps)[breaks - 1]), np.insert(values, breaks, np.nan)
     return {
         "x": (x if "interval_start" in frame else x.astype(str)).tolist(),
-        "y": rounded(values, unit.decimals + 2),
+        "y": _rounded(values, unit.decimals + 2),
         "yhoverformat": f",.{unit.decimals}f",
     }
 
 
-def rounded(values: Iterable[float], decimals: int) -> list[float | None]:
+def telling(shown: Trace, true: Trace) -> Trace:
+    """Points drawn at `shown` that give the values of `true` under the pointer."""
+    return shown | {"customdata": true["y"], "hovertemplate": f"%{{customdata:{true['yhoverformat']}}}"}
+
+
+def _rounded(values: Iterable[float], decimals: int) -> list[float | None]:
     return [value if np.isfinite(value) else None for value in np.round(np.asarray(values, float), decimals).tolist()]
 
 
@@ -46,8 +51,8 @@ def dots(name: str, at: Trace, colour: str, symbol: str | list[str], **more: Any
 
 
 def band(name: str, low: Trace, high: Trace, colour: str) -> list[Trace]:
-    """The area between two lines. Each day's band is whole, so rows that are missing leave it out."""
-    edge = {"mode": "lines", "line": {"width": 0}, "legendgroup": name, "name": name}
+    """The area between two lines. An area cannot break, so it spans rows that are missing."""
+    edge = {"mode": "lines", "line": {"width": 0}, "connectgaps": True, "legendgroup": name, "name": name}
     digits = high["yhoverformat"]
     hover = {"customdata": low["y"], "hovertemplate": f"%{{customdata:{digits}}} to %{{y:{digits}}}"}
     return [

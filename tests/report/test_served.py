@@ -50,7 +50,7 @@ def test_the_page_shows_the_warehouses_numbers(config, warehouse):
         "off by 0.50 MW and the model by 1.50 MW",
         "Energy 83,000 MWh 80% band 81,000 to 85,000 Volume to contract 82,500 MWh 25% chance outside",
         "Outlook on 30 March 82,956 MWh",
-        "Friday 6 1.50% Saturday 24",
+        "Friday 6 Saturday 24 Sunday 24 Validation MAPE of these scales 1.50%",
         "2024-02 51,000 50,000 2.00% yes",
         "Tue 26 Mar 10:00 11:00 spike 1 5,500.0 110.0",
         "Times are local to Europe/Berlin",
@@ -62,6 +62,8 @@ def test_the_page_shows_the_warehouses_numbers(config, warehouse):
     hours = pd.to_datetime(load["Forecast"]["x"], unit="m", utc=True).tz_convert(ZONE)
     assert list(hours) == list(pd.date_range(DAY, periods=24 + 23, freq="h", tz=ZONE))
     assert load["Forecast"]["y"] == [100 + hour.hour + 2 * (hour.day - 29) for hour in hours]
+    ridge = traces(answer, 1)["ridge"]
+    assert set(ridge["y"]) == {1} and ridge["customdata"] == [mw + 1 for mw in load["Forecast"]["y"]]
     assert load["Repaired"]["x"] == [SPIKE.timestamp() / 60]
     assert traces(answer, -1)["Raw"]["customdata"] == [5500] and traces(answer, -1)["Raw"]["y"][0] < 150
 

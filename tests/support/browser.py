@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 from playwright.sync_api import expect, sync_playwright
 
-_PATIENCE_MS = 180_000
+_PATIENCE_MS = 120_000
 
 
 def chromium_path():
