@@ -70,7 +70,7 @@ class DayGrid:
     def row(self, day: date) -> int:
         return (day - self.first_day).days
 
-    def date_of(self, row: int) -> date:
+    def date_of(self, row: int | np.integer) -> date:
         return self.first_day + timedelta(int(row))
 
     def table(self, values: Floats) -> Floats:

@@ -15,16 +15,18 @@ _PRIOR_DAYS = 50
 _SHARPNESS = 6
 _BIAS_HALF_LIFE_DAYS = 15
 _BIAS_SHARE = 0.35
+STEP_DAYS = 3
 _STEP_SIZES = 4.0
 _STEP_SHARE = 0.8
 
 
 @dataclass(frozen=True, eq=False)
 class Blend:
-    """`weights` is (members, issues, leads, slots) and adds up to 1; `correction` is on the load's scale."""
+    """`weights` is (members, issues, leads, slots) and adds up to 1. `bias` and `step` are on the load's scale."""
 
     weights: Floats
-    correction: Floats
+    bias: Floats
+    step: Floats
     scale: LoadScale
 
     def apply(self, members: Floats, rows: slice | np.ndarray = slice(None)) -> Floats:
@@ -32,7 +34,7 @@ class Blend:
         weights = self.weights[:, rows] * np.isfinite(members)
         total = weights.sum(axis=0)
         mixed = (weights * np.nan_to_num(members)).sum(axis=0) / np.where(total > 0, total, np.nan)
-        return self.scale.inverse(self.scale.forward(mixed) + self.correction[rows])
+        return self.scale.inverse(self.scale.forward(mixed) + self.bias[rows] + self.step[rows])
 
 
 def learn_blend(members: Floats, actual: Floats, standing: Floats, scale: LoadScale) -> Blend:
@@ -56,9 +58,9 @@ def learn_blend(members: Floats, actual: Floats, standing: Floats, scale: LoadSc
                 weights[at, issue, lead] = 1
             elif len(at):
                 weights[at, issue, lead] = _weights(total[np.ix_(at, at)], size, standing[at])[:, None]
-    uncorrected = Blend(weights, np.zeros(actual.shape), scale).apply(members)
+    uncorrected = Blend(weights, np.zeros(actual.shape), np.zeros(actual.shape), scale).apply(members)
     left = scale.forward(actual) - scale.forward(uncorrected)
-    return Blend(weights, _bias(left) + _level_change(left)[..., None], scale)
+    return Blend(weights, _bias(left), _level_change(left)[..., None], scale)
 
 
 def _daily_products(errors: Floats) -> tuple[Floats, Floats]:
@@ -111,9 +113,9 @@ def _level_change(errors: Floats) -> Floats:
     daily = mean(errors)
     change = np.zeros(daily.shape)
     for lead in range(daily.shape[1]):
-        last = earlier(daily[:, lead], range(lead + 1, lead + 4))
-        usual = quantile(earlier(np.abs(daily[:, lead]), range(lead + 4, lead + 60)), 0.5)
+        last = earlier(daily[:, lead], range(lead + 1, lead + 1 + STEP_DAYS))
+        usual = quantile(earlier(np.abs(daily[:, lead]), range(lead + 1 + STEP_DAYS, lead + 60)), 0.5)
         least = np.abs(last).min(axis=1)
-        is_step = (np.abs(np.sign(last).sum(axis=1)) == 3) & (least > _STEP_SIZES * usual)
+        is_step = (np.abs(np.sign(last).sum(axis=1)) == STEP_DAYS) & (least > _STEP_SIZES * usual)
         change[:, lead] = np.where(is_step, _STEP_SHARE * np.sign(last[:, 0]) * least, 0)
     return change

@@ -37,10 +37,10 @@ class Ensemble:
     fitted: dict[str, tuple[Member, Member]] = field(default_factory=dict)
     fits: dict[str, dict[str, Any]] = field(default_factory=dict)
 
-    def forecast(self, lines: Timelines) -> Floats:
-        """(members, issues, leads, slots), each issue by the latest models that had not seen its days."""
+    def forecast(self, lines: Timelines, at_anchor: bool = False) -> Floats:
+        """(members, issues, leads, slots), by the latest models that had not seen the days, or the anchor's."""
         result = np.full((len(self.fitted), len(lines.issues), lines.leads, lines.load_mw.shape[2]), np.nan)
-        is_late = lines.issues >= self.refit.before
+        is_late = (lines.issues >= self.refit.before) & (not at_anchor)
         stale = lines.missing > 0
         for version, stage in enumerate((self.anchor, self.refit)):
             for rows in ((is_late == version) & ~stale, (is_late == version) & stale):

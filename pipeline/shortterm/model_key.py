@@ -27,7 +27,6 @@ def model_key(member: object, name: str, options: Mapping[str, Any], *digests: s
     return hashlib.sha256(json.dumps(parts, sort_keys=True, default=str).encode()).hexdigest()
 
 
-@cache
 def _own_source(kind: type) -> str:
     try:
         return inspect.getsource(inspect.getmodule(kind) or kind)

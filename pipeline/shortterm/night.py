@@ -111,7 +111,7 @@ def _stale_reason(days: float) -> str:
 def _without_members(run: Replay, options: Options) -> dict[date, tuple[str, str]]:
     """The dates on which no member that was asked for has a forecast. Marks those that have none on the last."""
     ensemble = run.ensemble
-    gave = np.isfinite(run.members[:, run.asked]).all(axis=(2, 3))
+    gave = np.asarray(np.isfinite(run.members[:, run.asked]).all(axis=(2, 3)))
     for name, has_forecast in zip(ensemble.fitted, gave[:, -1], strict=True):
         if not has_forecast and ensemble.fits[name]["status"] == "used":
             ensemble.step_out(name, ModelError("Its forecast is not a number, or is far from all recent load."))

@@ -1,12 +1,12 @@
 """Runs the members over every issue date from the anchor on, and blends them as each date could have."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pipeline.core.arrays import mean
 from pipeline.core.grid import Floats, Ints
-from pipeline.shortterm.blend import Blend, learn_blend
+from pipeline.shortterm.blend import STEP_DAYS, Blend, learn_blend
 from pipeline.shortterm.difficulty import difficulty
 from pipeline.shortterm.ensemble import Ensemble
 from pipeline.shortterm.quantiles import Evidence, error_sizes, quantiles_of
@@ -93,10 +93,26 @@ def replay(ensemble: Ensemble, asked_rows: Ints, leads: int, blended: tuple[str,
     # The yardstick joins the blend only where nothing else was asked for.
     standing[0] = set(blended) == {YARDSTICK}
     blend = learn_blend(members, stage.history.sound_ahead(issues, leads), standing, stage.scale)
+    blend = _less_what_was_learnt(blend, ensemble, lines, members)
     point = _floored(blend.apply(members), lines)
     hardness = difficulty(stage, issues, members[[name != YARDSTICK for name in ensemble.fitted]], point, ahead)
     evidence = Evidence.of(stage.history, issues, point, stage.scale, hardness)
     return Replay(ensemble, asked_rows - issues[0], lines, ahead, basis, members, blend, point, evidence)
+
+
+def _less_what_was_learnt(blend: Blend, ensemble: Ensemble, lines: Timelines, members: Floats) -> Blend:
+    """A step that the anchor's models missed may be known to the refitted ones, and must not be added twice."""
+    since = lines.issues - ensemble.refit.before
+    rows = np.flatnonzero((since >= 0) & (since < STEP_DAYS + lines.leads) & blend.step.any(axis=(1, 2)))
+    if not len(rows):
+        return blend
+    new, old = (
+        blend.apply(part, rows) for part in (members[:, rows], ensemble.forecast(lines.take(rows), at_anchor=True))
+    )
+    learnt = np.nan_to_num(mean(blend.scale.forward(new) - blend.scale.forward(old)))[..., None]
+    step = blend.step.copy()
+    step[rows] = np.clip(step[rows] - learnt, np.minimum(step[rows], 0), np.maximum(step[rows], 0))
+    return replace(blend, step=step)
 
 
 def _floored(point: Floats, lines: Timelines) -> Floats:

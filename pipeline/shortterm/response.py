@@ -169,7 +169,7 @@ def _daily_terms(calendar: Days, holiday_ids: tuple[int, ...]) -> NDArray[np.flo
     return np.concatenate([_special_terms(calendar, holiday_ids), np.stack(terms, axis=-1, dtype=np.float32)], axis=-1)
 
 
-def _hourly_terms(weather: dict[str, Floats], calendar: Days) -> Iterator[NDArray[np.float32]]:
+def _hourly_terms(weather: dict[str, Floats], calendar: Days) -> Iterator[NDArray[Any]]:
     def hourly(name: str) -> NDArray[np.float32]:
         values = weather[name].astype(np.float32)
         return values if values.shape[-1] == 24 else values[..., _hour_members(values.shape[-1])].mean(axis=-1)

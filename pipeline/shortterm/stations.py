@@ -16,7 +16,7 @@ def station_weights(temperatures: Floats, load: Floats, off: Mask) -> Floats:
     count, _, slots = temperatures.shape
     hours = slice(None, None, max(slots // 8, 1))
     temperatures, load = temperatures[..., hours], load[:, hours]
-    covered = np.isfinite(temperatures).all(axis=2)
+    covered = np.asarray(np.isfinite(temperatures).all(axis=2))
     candidates = np.flatnonzero(covered.sum(axis=1) >= 0.8 * covered.sum(axis=1).max())
     days = covered[candidates].all(axis=0) & np.isfinite(load).all(axis=1)
     if len(candidates) < 2 or days.sum() < 28:
@@ -33,7 +33,7 @@ def station_weights(temperatures: Floats, load: Floats, off: Mask) -> Floats:
 
     chosen: list[int] = []
     for _ in range(_ROUNDS):
-        chosen.append(min(candidates, key=lambda one: misfit(temperatures[[*chosen, one]].mean(axis=0))))
+        chosen.append(min(candidates.tolist(), key=lambda one: misfit(temperatures[[*chosen, one]].mean(axis=0))))
     return np.asarray(np.bincount(chosen, minlength=count) / _ROUNDS)
 
 

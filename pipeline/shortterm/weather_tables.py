@@ -104,7 +104,8 @@ def _tables(variables: dict[str, _Rows], grid: DayGrid, edges: Ints, deadlines: 
     tables = {name: first_known(fine[name], daily[name][:, None]) for name in fine if name not in _EXTREMES}
     if any(name in fine for name in _EXTREMES):
         unknown = np.full(grid.days, np.nan)
-        curve = _daily_curve(*(daily.get(name, unknown) for name in ("temperature", *_EXTREMES)), grid.slots)
+        mean, high, low = (daily.get(name, unknown) for name in ("temperature", *_EXTREMES))
+        curve = _daily_curve(mean, high, low, grid.slots)
         tables["temperature"] = first_known(fine["temperature"], curve) if "temperature" in fine else curve
     return tables
 

@@ -21,8 +21,7 @@ class Windows:
 
     load_mw:  (rows, 35, slots); `[:, -1]` is the day before.
     weather:  variable -> (rows, 36, slots); `[:, -1]` is the forecast day. Any variable may be absent.
-    calendar: column of `Calendar.days` -> (rows, 36), likewise; also `holiday_id`, `day_number` and `off_tomorrow`
-              and `holiday_tomorrow`.
+    calendar: column of `day_columns.calendar_columns` -> (rows, 36), likewise.
     scale:    maps MW to a scale on which changes from day to day are of size one, for any sign of load.
     """
 

@@ -68,7 +68,7 @@ def replay_dates(
     version = settings_version(settings)
     recipe = repr((version, snapshot.version, code_digest(), first, refit, pieces))
     run_id = f"backtest-{hashlib.sha256(recipe.encode()).hexdigest()[:16]}"
-    run = Run(run_id, "backtest", last, settings.timezone, version, snapshot.version, settings.synthetic)
+    run = Run(run_id, "nightly", last, settings.timezone, version, snapshot.version, settings.synthetic)
     planned = write_plan(site, run, [[name] for name, _ in pieces])
     periods = [[str(dates[0]), str(dates[-1])] for _, dates in pieces]
     site.lake.staging(run_id).write_json("periods", {"first": str(first), "refit": refit, "periods": periods})

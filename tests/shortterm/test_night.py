@@ -196,3 +196,18 @@ def test_training_sees_yesterday_keeps_lags_true_over_gaps_and_has_no_repaired_t
     assert np.isnan(target).sum() == 4
     np.testing.assert_array_equal(windows.load_mw[-4:, -1].ravel(), series.cleaned["clean_mw"][-120:-24])
     np.testing.assert_array_equal(rows.loc[rows["model"] == "own_members:Spy", "forecast_mw"], np.tile(sound[-24:], 2))
+
+
+def test_a_tariff_in_any_unit_is_learnt():
+    dear = np.random.default_rng(0).random(158) < 0.3
+    price = np.where(dear[np.arange(len(AROUND)) // 24 % 158] & (np.arange(len(AROUND)) % 24 >= 16), 0.0004, 0.0001)
+
+    def responding(times, load_mw):
+        return load_mw * np.where(pd.Series(price, AROUND)[times] > 0.0002, 0.8, 1)
+
+    tariff = weather_rows(AROUND, price, "price", 60, station="tariff")
+    told = made_series(change=responding, weather=pd.concat([weather_rows(AROUND, temperature(AROUND)), tariff]))
+    with_price, without = (
+        run(one).fits["validation_mae_mw"].iloc[-1] for one in (told, made_series(change=responding))
+    )
+    assert with_price < 0.7 * without

@@ -77,7 +77,7 @@ class Kernel(Section):
         return tensor(np.nan_to_num(targets)), tensor(noise)
 
 
-def _guess(windows: Windows, view: int) -> NDArray[np.float32]:
+def _guess(windows: Windows, view: int) -> NDArray[Any]:
     inputs = windows.inputs
     if view == 0:
         return inputs.guess

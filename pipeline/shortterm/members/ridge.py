@@ -1,6 +1,7 @@
 """A robust ridge regression for each time of day."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,7 +30,7 @@ _SIZES = (
         "precipitation": 0.1,
     }
 )
-_CALENDAR_SIZE = 0.45
+_OTHER_SIZE = 0.45
 _FREE = 30.0
 
 
@@ -46,11 +47,7 @@ class Ridge(Section):
         return 7
 
     def fit(self, windows: Windows, target_mw: Floats) -> None:
-        inputs = windows.inputs
-        # Prices come in any unit.
-        self._state = {
-            "price_size": np.array([0.3 / (inputs["price_0"].std() + 1e-9) if "price_0" in inputs.names else 0])
-        }
+        self._state = {}
         self._reweight(windows, target_mw, 2)
 
     def update(self, windows: Windows, target_mw: Floats, new_days: int) -> None:
@@ -89,10 +86,7 @@ class Ridge(Section):
 
     def _design(self, inputs: Inputs) -> NDArray[np.float32]:
         """(terms, slots, days). The first term is the intercept."""
-        sizes = _SIZES | {"price": float(self._state["price_size"][0])}
-        size = [
-            next((sizes[start] for start in sizes if name.startswith(start)), _CALENDAR_SIZE) for name in inputs.names
-        ]
+        size = [next((_SIZES[key] for key in _SIZES if name.startswith(key)), _OTHER_SIZE) for name in inputs.names]
         made = [np.full_like(inputs.restated, _FREE), *_made_terms(inputs)]
         design = np.empty((len(made) + len(size), *inputs.planes.shape[1:]), dtype=np.float32)
         np.stack([term.T for term in made], out=design[: len(made)])
@@ -100,7 +94,7 @@ class Ridge(Section):
         return design
 
 
-def _made_terms(inputs: Inputs) -> Iterator[NDArray[np.float32]]:
+def _made_terms(inputs: Inputs) -> Iterator[NDArray[Any]]:
     """Hinges in temperature, and lags whose worth depends on the season and the kind of day."""
     if "temperature_0" in inputs.names:
         for name in ("0", "3h_0", "18h_0", "mean_0", "3h_1", "mean_1", "last"):
