@@ -25,8 +25,9 @@ def check_frame(*parts: pd.DataFrame | Iterable[Check]) -> pd.DataFrame:
     """One DATA_QUALITY frame, with the same types whether or not it has rows."""
     rows: list[tuple] = []
     for part in parts:
-        is_frame = isinstance(part, pd.DataFrame)
-        rows += part.reindex(columns=DATA_QUALITY).itertuples(index=False, name=None) if is_frame else part  # type: ignore[attr-defined]
+        if isinstance(part, pd.DataFrame):
+            part = part.reindex(columns=DATA_QUALITY).itertuples(index=False, name=None)
+        rows += part
     return pd.DataFrame(rows, columns=DATA_QUALITY).astype(dict.fromkeys(DATA_QUALITY, "str") | {"count": "int64"})
 
 

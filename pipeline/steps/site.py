@@ -57,7 +57,7 @@ def open_site(config: Path | str | None = None) -> Site:
 
 
 def _check_members(settings: Settings) -> None:
-    named = [name for own in (settings, *settings.series.values()) for name in own.members or ()]
+    named = [*(settings.members or ()), *(name for own in settings.series.values() for name in own.members or ())]
     if named or settings.member_options:
         from pipeline.shortterm.registry import check_members
 
