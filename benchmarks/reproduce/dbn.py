@@ -126,7 +126,8 @@ def main(seeds: Sequence[int], validation: bool = False) -> None:
     verdict("Ahead of the plain DBN", means["Improved DBN"] < means["Plain DBN"])
 
     ways = {
-        "Similar days": lambda seed: Dbn(seed=seed),
+        # Its ordinary network forecasts none of these days, and so gets only a month.
+        "Similar days": lambda seed: Dbn(months=1, seed=seed),
         "One network for all days": lambda seed: Dbn(holidays="one_network", seed=seed),
     }
     breaks = {case.name: list(case.breaks(validation)) for case in cases}

@@ -27,7 +27,9 @@ class Scaler:
     def cautious(cls, values: ArrayLike, axis: Axis = 0) -> "Scaler":
         """As `standard`, but a rare flag, or a season's sine over a few weeks, is not blown up to unit variance."""
         values = np.asarray(values, dtype=np.float64)
-        least = 0.3 * np.minimum(np.nanmax(np.abs(values), axis), 1)
+        size = np.nanmax(np.abs(values), axis)
+        # An input that has stayed tiny, such as the nearness of a feast months away, may yet rise to one.
+        least = 0.3 * np.where(size < 0.25, 1, np.minimum(size, 1))
         return cls._of(np.nanmean(values, axis), np.maximum(np.nanstd(values, axis), least))
 
     @classmethod

@@ -75,3 +75,9 @@ def test_scalers_follow_their_formula_past_gaps_and_constant_columns(make, expec
     scaler = Scaler.load(make(values).save("x"), "x")
     np.testing.assert_allclose(scaler.apply(values)[:3], np.c_[expected, np.zeros(3)], atol=1e-12)
     np.testing.assert_allclose(scaler.undo(scaler.apply(values)), values)
+
+
+def test_cautious_scaling_does_not_blow_up_an_input_that_was_rare_or_tiny_in_training():
+    rare, tiny, ordinary = np.arange(100) == 0, np.geomspace(1e-30, 1e-20, 100), np.tile([-10, 10], 50)
+    scaled = Scaler.cautious(np.c_[rare, tiny, ordinary]).apply([1, 1, 10])
+    np.testing.assert_allclose(scaled, [0.99 / 0.3, 1 / 0.3, 1])

@@ -43,6 +43,8 @@ ADAPT_ITERATIONS = 3
 UPDATE_SAMPLES = 8000
 UPDATE_PENALTY = 3.0
 HOLIDAY_PENALTY = 5.0
+# A holiday's own network has more weights than samples, and goes far astray without a penalty.
+FEW_DAYS = {"penalty": 1.0, "iterations": 10}
 
 Sizes = Annotated[tuple[Annotated[int, Field(ge=1, le=100)], ...], Field(min_length=1)]
 
@@ -147,7 +149,7 @@ class Dbn(Section):
                 if self.holidays == "adapt":
                     forecast[day] = self._adapt(model, similar, HOLIDAY_PENALTY)(inputs[day])
                 else:
-                    forecast[day] = self.train(similar, self.fitted_sizes)(inputs[day])
+                    forecast[day] = self.model_copy(update=FEW_DAYS).train(similar, self.fitted_sizes)(inputs[day])
         return windows.inputs.decode(forecast) if self.relative else forecast
 
     def save(self) -> State:
