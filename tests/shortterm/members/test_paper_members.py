@@ -73,7 +73,7 @@ def test_the_published_form_learns_the_week_without_weather(member):
 @pytest.mark.parametrize(("slots", "weather"), [(288, True), (32, False)])
 def test_any_interval_gets_the_shape_of_its_day(name, slots, weather):
     windows, target_mw = made_windows(56, slots, weather)
-    options = {} if name == "dbn" else {"max_steps": 20}
+    options = {"max_steps": 20} if name == "msd_lstm" else {}
     forecast_mw = fitted(new_member(name, options), windows, target_mw).predict(windows.take(FUTURE))
     # Over a day the load swings by 50 MW.
     np.testing.assert_allclose(forecast_mw.mean(axis=0), target_mw[FUTURE].mean(axis=0), atol=8)
