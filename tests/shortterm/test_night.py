@@ -50,7 +50,7 @@ def test_every_member_is_blind_to_what_follows_the_issue_time_and_needs_no_shelf
     changed = night.forecast_dates(world(1.5), Options(), dates, MemoryShelf())
     alone = night.forecast(world(1.5), Options(), ISSUE_DATE, shelf)
     assert set(honest.fits["status"]) == {"used"}
-    assert len(shelf.states) == 2 * 7
+    assert len(shelf.states) == 2 * (len(Options().members) - 1)
     for part in ("forecast", "members", "explanation"):
         first, second = (
             rows[rows["issue_date"] == ISSUE_DATE] for rows in (getattr(honest, part), getattr(changed, part))
