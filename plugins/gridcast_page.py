@@ -10,9 +10,10 @@ from airflow.plugins_manager import AirflowPlugin
 from fastapi import Depends, FastAPI, HTTPException, Request, Response
 from fastapi.concurrency import run_in_threadpool
 
+# It brings its own background, since Airflow's is light, dark or highlighted.
 _ICON = (
-    '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 24 24" fill="none" stroke="{}" stroke-width="2" '
-    'stroke-linecap="round" stroke-linejoin="round"><path d="M3 3v18h18M7 15l4-6 4 4 6-8"/></svg>'
+    '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 24 24"><rect width="24" height="24" rx="5" fill="#3d5a8a"/>'
+    '<path d="M4 18l5-8 5 5 6-9" fill="none" stroke="#fff" stroke-width="2.4" stroke-linecap="round"/></svg>'
 )
 
 
@@ -69,7 +70,6 @@ class GridcastPlugin(AirflowPlugin):
             "href": "gridcast/",
             "destination": "nav",
             "nav_top_level": True,
-            "icon": f"data:image/svg+xml,{quote(_ICON.format('#52525b'))}",
-            "icon_dark_mode": f"data:image/svg+xml,{quote(_ICON.format('#d4d4d8'))}",
+            "icon": f"data:image/svg+xml,{quote(_ICON)}",
         }
     ]

@@ -124,10 +124,9 @@ def _statuses(connection: Connection, night: Night) -> Iterator[Finding]:
         """SELECT series_id, method, reason, drift_ratio, is_drifting FROM series_status
            WHERE issue_date = :day AND (method <> 'blend' OR is_drifting)"""
     ):
-        if method == "fallback_stale":
-            yield Finding("Stale meters", series_id, f"On a fallback. {reason or ''}")
-        elif method != "blend":
-            yield Finding("Fallbacks", series_id, f"{method_name(method)}. {reason or ''}")
+        if method != "blend":
+            topic = "Stale meters" if method == "fallback_stale" else "Fallbacks"
+            yield Finding(topic, series_id, f"{method_name(method)}. {reason or ''}")
         if is_drifting:
             yield Finding("Drift", series_id, f"The last week's error is {ratio:.1f} times the usual one.")
     for series_id, model, reason in rows(
@@ -152,6 +151,6 @@ def _months(connection: Connection, night: Night) -> Iterator[Finding]:
     for series_id, energy, low, high, over, under in rows:
         unit = Unit.of(energy)
         side, chance = ("above", over) if over > under else ("below", under)
-        band = f"{unit(low)} to {unit(high)} {unit.energy}"
+        band = f"its band, {unit(low)} to {unit(high)} {unit.energy}"
         text = f"Heading for {unit(energy)} {unit.energy}, with a {chance:.0%} chance of ending {side} {band}."
         yield Finding("Month outside its band", series_id, text)

@@ -82,7 +82,7 @@ def _load_chart(rows: SeriesRows, forecast: pd.DataFrame, peaks: pd.DataFrame, u
     traces += [
         line("Earlier forecasts", points(earlier, "forecast_mw", unit), "forecast", 1.5, "dot", legendrank=3),
         line("Load", points(readings, "clean_mw", unit), "ink", 1.5, legendrank=1),
-        dots("Repaired", points(readings.dropna(subset="flag"), "clean_mw", unit), "contrast", "circle-open"),
+        dots("Repaired", points(readings.dropna(subset="flag"), "clean_mw", unit), "ink", "circle-open"),
         line("Forecast", points(forecast, "forecast_mw", unit), "forecast", 2.5, legendrank=2),
         dots("Peak", tops, "forecast", "diamond", hoverinfo="skip", showlegend=False, cliponaxis=False),
     ]

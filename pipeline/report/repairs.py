@@ -63,7 +63,7 @@ def _chart(rows: SeriesRows, start: pd.Timestamp, end: pd.Timestamp, unit: Unit)
     symbols = np.array(["x", "triangle-up", "triangle-down"])[beyond].tolist()
     traces = [
         line("Clean", points(readings, "clean_mw", unit), "ink", 1.5),
-        dots("Repaired", points(flagged, "clean_mw", unit), "forecast", "circle-open", hoverinfo="skip"),
+        dots("Repaired", points(flagged, "clean_mw", unit), "ink", "circle-open", hoverinfo="skip"),
         dots("Raw", telling(shown, true), "contrast", symbols),
     ]
     return figure(traces, unit.power, rows.night.timezone)

@@ -36,12 +36,12 @@ def test_each_kind_of_trouble_is_listed_once_and_the_most_urgent_first(warehouse
     publish_outlook(warehouse, DAY, ["sound"], chance_over=0.48)
     publish_outlook(warehouse, DAY, ["heading"], chance_over=0.7)
 
-    band = "80,500 to 84,500 MWh"
+    band = "its band, 80,500 to 84,500 MWh"
     assert attention(warehouse) == [
         ("No forecast", "vanished", "It had one on 2024-03-29."),
         ("Failed checks", "refused", "readings_level: Too high"),
         ("Fallbacks", "refused", "Fallback after a failed check. Why."),
-        ("Stale meters", "stale", "On a fallback. Why."),
+        ("Stale meters", "stale", "Fallback for stale readings. Why."),
         ("Month outside its band", "heading", f"Heading for 82,956 MWh, with a 70% chance of ending above {band}."),
         ("Drift", "drifting", "The last week's error is 2.5 times the usual one."),
         ("Failed members", "brittle", "gbm: Singular."),

@@ -80,7 +80,7 @@ def test_a_day_of_25_hours_is_drawn_in_the_sites_time(fleet, browser, tmp_path):
     for place, hour in ((0, 0), (2, 2), (4, 3), (3, 2), (24, 23)):
         chart.evaluate("(chart, place) => Plotly.Fx.hover(chart, {xval: chart.data[0].x[place]}, 'xy')", place)
         expect(chart.locator(".hoverlayer .legendtitletext")).to_have_text(f"Sun 27 Oct {hour:02d}:00")
-    assert chart.locator(".xtick").all_text_contents() == ["Sun 27 Oct", "06:00", "12:00", "18:00"]
+    assert chart.locator(".xtick text").all_text_contents() == ["Sun 27 Oct", "06:00", "12:00", "18:00"]
 
 
 @pytest.mark.parametrize("theme", ["light", "dark"])

@@ -33,7 +33,8 @@ function localTicks(clock, [start, end], width) {
     before = at;
   }
   const kept = ticks.filter((_, place) => place % Math.ceil(wanted / step) === 0);
-  return { tickvals: kept.map(([x]) => x), ticktext: kept.map(([, text]) => text) };
+  // Less than a pixel aside: right on a tick, Plotly would give the pointer the tick's text, without day or time.
+  return { tickvals: kept.map(([x]) => x + (end - start) / 5000), ticktext: kept.map(([, text]) => text) };
 }
 
 function localAxis(chart, clock, data, given) {
