@@ -54,8 +54,8 @@ def soak(folder: Path, only: list[str], rng: random.Random, small_disk: Path | N
                 return faults.disk_fills(local(Path(place)), usual, (*_OUTAGE_PHASES, "mid-transaction"), disk)
 
         trials: list[tuple[str, str, Callable[[], str]]] = [
-            ("kills", "folder, SQLite", lambda: faults.kills(local(), usual, 17, rng)),
-            ("kills", "S3, PostgreSQL", lambda: faults.kills(remote(), usual, 17, rng)),
+            ("kills", "folder, SQLite", lambda: faults.kills(local(), usual, 9, 2, rng)),
+            ("kills", "S3, PostgreSQL", lambda: faults.kills(remote(), usual, 9, 2, rng)),
             ("restart", "S3, PostgreSQL", lambda: faults.postgres_restarts(remote(), usual, postgres)),
             ("outage", "S3, PostgreSQL", lambda: faults.s3_goes_away(remote(), usual, s3, _OUTAGE_PHASES)),
             ("disk", "folder, SQLite", full_disk),
@@ -67,8 +67,7 @@ def soak(folder: Path, only: list[str], rng: random.Random, small_disk: Path | N
         ]
         if unknown := set(only) - {name for name, _, _ in trials}:
             sys.exit(f"There is no trial called {', '.join(unknown)}. See --help.")
-        is_long = not only or {"kills", "backfill"} & set(only)
-        usual = run_undisturbed(folder / "undisturbed", 31 if is_long else 5)
+        usual = run_undisturbed(folder / "undisturbed", 31 if not only or "backfill" in only else 9)
         for name, stores, trial in trials:
             if name in only or not only:
                 print(f"{name:9} {stores:15} {trial()}", flush=True)

@@ -14,18 +14,25 @@ from tests.support.servers import S3, Postgres
 KILLED_PHASES = ("ingest", "training", "publishing", "upkeep")
 
 
-def kills(utility: Utility, usual: Undisturbed, nights: int, rng: random.Random) -> str:
-    """Each night is killed once in each phase, and then run to its end."""
+def kills(utility: Utility, usual: Undisturbed, nights: int, tries: int, rng: random.Random) -> str:
+    """Each phase of each night is killed `tries` times and then retried. Every third night ends with a whole new run."""
     with utility.watched():
         for night in range(nights):
             utility.deliver(night)
+            run_id = ""
             for phase in KILLED_PHASES:
-                fault = Fault(phase, kill_after=rng.random() * usual.typical_seconds(phase, night))
-                code, report = utility.start(night, fault).wait()
-                assert code is not None and code < 0, f"{fault} ended with {code}: {report}"
-                usual.check(utility, night, or_before=True)
-            _retry(utility, usual, night)
-    return f"{nights} kills in each of {', '.join(KILLED_PHASES)}"
+                for _ in range(tries):
+                    fault = Fault(phase, kill_after=rng.random() * usual.typical_seconds(phase, night))
+                    code, report = utility.start(night, fault, phase, run_id).wait()
+                    assert code is not None and code < 0, f"{fault} ended with {code}: {report}"
+                    usual.check(utility, night, or_before=True)
+                report = utility.start(
+                    night, None, "night" if (phase, night % 3) == ("publishing", 1) else phase, run_id
+                ).finish()
+                assert not report.get("problems"), report
+                run_id = report.get("run_id", run_id)
+            usual.check(utility, night)
+    return f"{nights * tries} kills in each of {', '.join(KILLED_PHASES)}"
 
 
 def _retry(utility: Utility, usual: Undisturbed, night: int) -> None:
@@ -103,7 +110,7 @@ def backfill(utility: Utility, usual: Undisturbed, nights: int, at_once: int, rn
     with utility.watched(), ThreadPoolExecutor(at_once) as pool:
         beside = [utility.start(nights - 1)]
         if monthly:
-            beside.append(start(utility.config, day_of(0).replace(day=1), utility.environment, monthly=True))
+            beside.append(start(utility.config, day_of(0).replace(day=1), utility.environment, work="month"))
         reports = list(pool.map(lambda night: utility.start(night).finish(), rng.sample(range(nights - 1), nights - 1)))
         reports += [running.finish() for running in beside]
     assert not any(report.get("problems") for report in reports), reports

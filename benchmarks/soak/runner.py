@@ -1,6 +1,7 @@
 """A night in a process of its own, with a fault at a chosen point."""
 
 import json
+import logging
 import multiprocessing
 import os
 import resource
@@ -11,6 +12,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from datetime import date
 from importlib import import_module
+from itertools import product
 from multiprocessing.process import BaseProcess
 from pathlib import Path
 from typing import Any
@@ -18,6 +20,10 @@ from typing import Any
 import psutil
 
 from pipeline.core.errors import GridcastError
+from pipeline.steps import night
+from pipeline.steps.plan import read_plan
+from pipeline.steps.shard import Shard, open_shard
+from pipeline.steps.site import Site, open_site
 
 # The function that each phase is, by the module that calls it.
 PHASES = {
@@ -80,37 +86,61 @@ class Running:
 
 
 def start(
-    config: Path, day: date, environment: Mapping[str, str], fault: Fault | None = None, monthly: bool = False
+    config: Path,
+    day: date,
+    environment: Mapping[str, str],
+    fault: Fault | None = None,
+    work: str = "night",
+    run_id: str = "",
 ) -> Running:
+    """`work` is night or month, or a part of the night `run_id`, as a retried task would do it."""
     receiver, sender = _context.Pipe(duplex=False)
-    process = _context.Process(target=_run, args=(config, day, dict(environment), fault, monthly, sender), daemon=True)
+    arguments = (config, day, dict(environment), fault, work, run_id, sender)
+    process = _context.Process(target=_run, args=arguments, daemon=True)
     process.start()
     sender.close()
     return Running(process, receiver)
 
 
-def _run(config: Path, day: date, environment: dict[str, str], fault: Fault | None, monthly: bool, sender: Any) -> None:
-    import logging
-
-    from pipeline.steps.night import run_night
-    from pipeline.steps.site import open_site
-
+def _run(
+    config: Path, day: date, environment: dict[str, str], fault: Fault | None, work: str, run_id: str, sender: Any
+) -> None:
     os.environ.update(environment)
     logging.disable(logging.ERROR)
     report: dict[str, Any] = {}
     for phase in PHASES:
         _watch(phase, fault if fault and fault.phase == phase else None, report)
     try:
-        if monthly:
-            from pipeline.steps.monthly import run_month
-
-            run_month(open_site(config), day)
-        else:
-            report["problems"] = run_night(open_site(config), day).problems
+        report.update(_do(open_site(config), day, work, run_id))
     except GridcastError as error:
         report["error"] = str(error)
     sender.send_bytes(json.dumps(report, default=str).encode())
     sys.exit(CLEAN_FAILURE if "error" in report else 0)
+
+
+def _do(site: Site, day: date, work: str, run_id: str) -> dict[str, Any]:
+    """The steps are called through `night`, where they are watched."""
+    from pipeline.steps.validate import validate
+
+    def on_shards(*steps: Callable[[Shard], None]) -> None:
+        for index, step in product(range(read_plan(site, run_id).shards), steps):
+            step(open_shard(site, run_id, index))
+
+    match work:
+        case "night":
+            return {"problems": night.run_night(site, day).problems}
+        case "month":
+            import_module("pipeline.steps.monthly").run_month(site, day)
+        case "ingest":
+            run_id = night.plan(site, day, night.gather(site)).run.run_id
+            on_shards(validate, night.clean)
+        case "training":
+            on_shards(night.retrain, night.forecast)
+        case "publishing":
+            return {"problems": night.publish(site, run_id).problems}
+        case "upkeep":
+            return {"problems": night.follow_up(site, run_id, keep_staged=True)}
+    return {"run_id": run_id}
 
 
 def _watch(phase: str, fault: Fault | None, seconds: dict[str, Any]) -> None:

@@ -68,8 +68,8 @@ class Utility:
         rows = _READINGS[_READINGS["time"].between(since, until, inclusive="left")]
         rows.to_csv(self.folder / f"load/{day_of(night)}.csv", index=False)
 
-    def start(self, night: int, fault: Fault | None = None) -> Running:
-        return start(self.config, day_of(night), self.environment, fault)
+    def start(self, night: int, fault: Fault | None = None, work: str = "night", run_id: str = "") -> Running:
+        return start(self.config, day_of(night), self.environment, fault, work, run_id)
 
     def views(self) -> Views:
         if not self.warehouse.exists():

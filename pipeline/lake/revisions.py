@@ -59,7 +59,7 @@ def news(layout: Layout, stored: pa.Table, incoming: pa.Table, origins: Mapping[
         return News(taken(rows, order[order >= len(stored)]), len(incoming), 0)
 
     rows, is_stored = rows.take(order), order < len(stored)
-    key, value = np.cumsum(starts), rows[layout.value].to_numpy()
+    key, value = np.cumsum(starts.astype(np.int64)), rows[layout.value].to_numpy()
     revision, origin = integers(rows["revision"]), integers(rows["origin"])
 
     # Each origin's last word on a key, and the row before it, which is its last stored word if there is one.

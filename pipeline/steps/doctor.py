@@ -71,7 +71,8 @@ def _settings(site: Site, snapshot: Snapshot) -> _Said:
         yield from (("failed", mistake) for mistake in group.mistakes)
     for name in sorted(settings.series.keys() - snapshot.series.keys()):
         yield "warning", f"series: '{name}' is set, but has no readings.{nearest(name, list(snapshot.series))}"
-    named = {station for own in (*settings.meters, *settings.series.values()) for station in own.station or ()}
+    lists = [source.station for source in settings.meters] + [own.station for own in settings.series.values()]
+    named = {station for stations in lists for station in stations or ()}
     for station in sorted(named - set(snapshot.stations)):
         yield "warning", f"station: '{station}' has no weather.{nearest(station, list(snapshot.stations))}"
 

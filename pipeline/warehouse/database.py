@@ -98,7 +98,8 @@ class Warehouse:
         """Run SQL in which ':' and '%' are only text."""
         with closing(connection.connection.cursor()) as cursor:
             # A prepared statement cannot hold a second one, which could end the read-only transaction.
-            cursor.execute(sql, **({} if self.is_sqlite else {"prepare": True}))
+            options: dict[str, Any] = {} if self.is_sqlite else {"prepare": True}
+            cursor.execute(sql, **options)
             columns = [column[0] for column in cursor.description or ()]
             return as_frame(cursor.fetchall() if columns else [], columns)
 

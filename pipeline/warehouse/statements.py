@@ -27,7 +27,7 @@ def now() -> datetime:
     return datetime.now(UTC).replace(microsecond=0)
 
 
-def execute(connection: Connection, sql: str, params: Mapping[str, Any] | None = None) -> CursorResult[Any]:
+def execute(connection: Connection, sql: str, params: Mapping[str, Any] | None = None) -> CursorResult:
     """Run SQL whose parameters are written `:name`. A list or a tuple fills `IN :name`."""
     values = {name: _parameter(connection, value) for name, value in (params or {}).items()}
     lists = [name for name, value in values.items() if isinstance(value, list) and f":{name}" in sql]

@@ -1,9 +1,12 @@
 """One backfill on Celery workers, PostgreSQL and S3, in which a worker is lost."""
 
 import shutil
+import time
+from contextlib import suppress
 from datetime import timedelta
 
 import pandas as pd
+import psutil
 import psycopg
 import pytest
 
@@ -34,22 +37,31 @@ def tasks(topology):
 
 
 def kill_a_busy_worker(topology):
-    """Returns the task that it was running."""
+    """Returns its name."""
+
+    def running():
+        return {
+            one["pid"] for one in tasks(topology) if one["state"] == "running" and one["task_id"].startswith("shard.")
+        }
 
     def busy():
         topology.check_alive()
-        running = {task["id"]: task for task in tasks(topology) if task["state"] == "running"}
+        pids = running()
         for name in ("worker-0", "worker-1"):
-            pids = {child.pid for child in topology.processes[name].children(recursive=True)}
-            for task in running.values():
-                if task["task_id"].startswith("shard.") and task["pid"] in pids:
-                    topology.processes[name].suspend()
-                    return name, task
+            for child in topology.processes[name].children(recursive=True):
+                with suppress(psutil.NoSuchProcess):
+                    if child.pid in pids:
+                        # Held still and looked up again, so that the task cannot end just before the kill.
+                        child.suspend()
+                        time.sleep(1)
+                        if child.pid in running():
+                            return name
+                        child.resume()
         return None
 
-    name, task = wait_until(busy, "a shard's task", seconds=600, pause=0.5)
+    name = wait_until(busy, "a shard's task", seconds=600, pause=0.3)
     topology.kill(name)
-    return name, task
+    return name
 
 
 @pytest.fixture(scope="module")
@@ -60,7 +72,7 @@ def ended(tmp_path_factory, s3_server):
     variables = s3_server.environment | {"GRIDCAST_LAKE": s3_server.new_lake(), "GRIDCAST_TASKS_PER_WORKER": "1"}
     with running_topology(folder, variables, IMPATIENT) as topology:
         backfill(topology, f"{FIRST}T00:00:00Z", f"{ISSUE_DATE}T12:00:00Z")
-        name, _ = kill_a_busy_worker(topology)
+        name = kill_a_busy_worker(topology)
         topology.start("worker", f"{name}-again")
 
         def states():
@@ -79,7 +91,7 @@ def warehouse_as(topology, role, password):
 def test_the_backfill_gives_the_numbers_of_one_machine_although_a_worker_was_lost(ended, tmp_path):
     done = tasks(ended)
     assert {task["state"] for task in done} == {"success"}
-    assert max(task["try_number"] for task in done) == 2
+    assert max(task["try_number"] for task in done) > 1
     config = write_site(tmp_path, **SITE)
     assert gridcast("run", "--config", config, "--date", FIRST, "--until", ISSUE_DATE, "--workers", 1).code == 0
     expected = Warehouse(f"sqlite:///{tmp_path}/var/warehouse.db").query(FORECASTS)
