@@ -5,7 +5,7 @@ import os
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from http.server import BaseHTTPRequestHandler, HTTPServer
@@ -13,7 +13,8 @@ from pathlib import Path
 from threading import Thread
 
 import pandas as pd
-from playwright.sync_api import Page
+import psutil
+from playwright.sync_api import Browser
 
 from pipeline.report import served
 from pipeline.report.offline import offline_report
@@ -66,22 +67,26 @@ def _site(folder: Path, count: int, nights: int) -> Warehouse:
 
 
 def _cpu_seconds(work: Callable[[], object]) -> float:
-    before = time.process_time()
+    """Of this process and the browser's, so that whatever else the machine does hardly counts."""
+
+    def spent() -> dict[int, float]:
+        found = {0: time.process_time()}
+        for child in psutil.Process().children(recursive=True):
+            with suppress(psutil.Error):
+                found[child.pid] = sum(child.cpu_times()[:2])
+        return found
+
+    before = spent()
     work()
-    return time.process_time() - before
+    return sum(seconds - before.get(pid, 0) for pid, seconds in spent().items())
 
 
-def _opening(tab: Page, url: str) -> float:
-    """CPU seconds of the tab's main thread on a first visit, until the last chart is drawn."""
-    tab.goto("about:blank")
-    devtools = tab.context.new_cdp_session(tab)
-    devtools.send("Network.clearBrowserCache")
-    devtools.send("Performance.enable", {"timeDomain": "threadTicks"})
-    tab.goto(url)
-    wait_for_charts(tab)
-    metrics = {one["name"]: one["value"] for one in devtools.send("Performance.getMetrics")["metrics"]}
-    devtools.detach()
-    return float(metrics["TaskDuration"])
+def _opening(browser: Browser, url: str) -> float:
+    """A first visit, until the last chart is drawn."""
+    tab = new_tab(browser)
+    seconds = _cpu_seconds(lambda: (tab.goto(url), wait_for_charts(tab)))
+    tab.context.close()
+    return seconds
 
 
 def _write_report(warehouse: Warehouse, file: Path) -> None:
@@ -100,13 +105,12 @@ def main() -> None:
         for count, file in files.items():
             seconds = _cpu_seconds(partial(_write_report, _site(file.parent, count, options.nights), file))
             rows += [(count, "Write the file, s", seconds), (count, "The file, MB", file.stat().st_size / 1e6)]
-        tab = new_tab(browser)
         for count, file in options.repeats * list(files.items()):
             os.environ["GRIDCAST_CONFIG"] = str(file.with_name("gridcast.yaml"))
             rows += [
-                (count, "Serve the page, s", _cpu_seconds(served.page)),
-                (count, "Open the page, s", _opening(tab, url)),
-                (count, "Open the file, s", _opening(tab, file.as_uri())),
+                (count, "Open the page, s", _opening(browser, url)),
+                (count, "The server's part of that, s", _cpu_seconds(served.page)),
+                (count, "Open the file, s", _opening(browser, file.as_uri())),
             ]
     table = pd.DataFrame(rows, columns=["series", "CPU time", "value"])
     table = table.pivot_table("value", "CPU time", "series", "median")
