@@ -55,7 +55,7 @@ def _same_month(energy: Energy, month: date, years: int) -> float:
     load_mw = _monthly_mw(energy, [add_months(month, -12 * back) for back in range(1, years + 1)])
     if np.isnan(load_mw).all():
         raise TooLittleData("it needs the same month of an earlier year, complete")
-    return _energy(energy, month, np.nanmean(load_mw))
+    return _energy(energy, month, float(np.nanmean(load_mw)))
 
 
 def _monthly_mw(energy: Energy, months: list[date]) -> Floats:

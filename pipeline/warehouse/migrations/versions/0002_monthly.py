@@ -3,6 +3,8 @@
 A rerun adds rows and sets `replaced_at` on the earlier ones. A month is text, YYYY-MM.
 """
 
+from typing import Any
+
 import sqlalchemy as sa
 from alembic import op
 
@@ -12,7 +14,7 @@ down_revision = "0001"
 _UTC = sa.DateTime(timezone=True)
 _EXPOSURE = "band_low_mwh band_high_mwh chance_over chance_under expected_penalty"
 _RUN = {"run_id digest": sa.Text, "data_version": sa.BigInteger, "started_at published_at replaced_at": _UTC}
-_TABLES = {
+_TABLES: dict[tuple[str, str], dict[str, Any]] = {
     ("monthly_publication", "publication_id"): {
         "publication_id": sa.BigInteger,
         "series_id month method reason": sa.Text,
