@@ -23,10 +23,19 @@ from pipeline.local_airflow.home import HOST, USER, Home
 
 DAG_IDS = ("gridcast_nightly", "gridcast_monthly")
 
+# On SQLite the scheduler can crash when a backfill is created under it. Started again, it goes on where it was.
+RESTARTED = ("sh", "-c", 'for _ in 1 2 3 4 5 6 7 8; do "$@" && exit; done; exit 1', "sh")
 _COMMANDS = {
-    "api-server": ("airflow", "api-server"),
-    "dag-processor": ("airflow", "dag-processor"),
-    "scheduler": ("pipeline.local_airflow.warm_start", "scheduler", "--skip-serve-logs"),
+    "api-server": (sys.executable, "-m", "airflow", "api-server"),
+    "dag-processor": (sys.executable, "-m", "airflow", "dag-processor"),
+    "scheduler": (
+        *RESTARTED,
+        sys.executable,
+        "-m",
+        "pipeline.local_airflow.warm_start",
+        "scheduler",
+        "--skip-serve-logs",
+    ),
 }
 _START_SECONDS = 300
 _STOP_SECONDS = 4
@@ -62,7 +71,7 @@ def running_airflow(home: Home, port: int = 0, options: Mapping[str, str] | None
         for name, arguments in _COMMANDS.items():
             with home.log(name).open("wb") as log:
                 airflow.processes[name] = subprocess.Popen(
-                    [sys.executable, "-m", *arguments],
+                    arguments,
                     env=environment,
                     cwd=home.folder,
                     stdin=subprocess.DEVNULL,
