@@ -82,13 +82,15 @@ def backtest_monthly(
 
 
 def print_contracts(site: "Site", month: date) -> None:
+    from pipeline.cli.forecasts import titled
+
     rows = site.warehouse.query(
         """SELECT series_id, energy_mwh, p10_mwh, p90_mwh, volume_mwh, expected_penalty, chance_outside, method
            FROM contract_volume WHERE month = :month ORDER BY series_id""",
         {"month": month_name(month)},
     )
     rows["chance_outside"] = [f"{chance:.0%}" for chance in rows["chance_outside"]]
-    print_table(rows[:_SHOWN], f"Energy in {month_name(month)}, and the volume to contract")
+    print_table(rows[:_SHOWN], titled(site, f"Energy in {month_name(month)}, and the volume to contract"))
     if len(rows) > _SHOWN:
         console.print(f"{len(rows) - _SHOWN} more series are in the view contract_volume.")
 
