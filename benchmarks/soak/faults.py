@@ -15,7 +15,7 @@ KILLED_PHASES = ("ingest", "training", "publishing", "upkeep")
 
 
 def kills(utility: Utility, usual: Undisturbed, nights: int, tries: int, rng: random.Random) -> str:
-    """Each phase of each night is killed `tries` times and then retried. Every third night ends with a whole new run."""
+    """Each phase of each night is killed `tries` times and then retried. Every third night ends in a new run."""
     with utility.watched():
         for night in range(nights):
             utility.deliver(night)
