@@ -145,7 +145,7 @@ class S3:
         import httpx
 
         bucket = f"test-{uuid.uuid4().hex[:12]}"
-        httpx.put(f"{self.environment['AWS_ENDPOINT_URL']}/{bucket}", trust_env=False).raise_for_status()
+        httpx.put(f"{self.environment['AWS_ENDPOINT_URL']}/{bucket}", trust_env=False, timeout=120).raise_for_status()
         return f"s3://{bucket}/gridcast"
 
 
