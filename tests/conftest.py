@@ -5,6 +5,8 @@ import pytest
 
 from tests.support.needs import require
 
+pytest_plugins = ["tests.support.stores"]
+
 # Before numpy or torch is imported: tests run side by side, and none may reach past loopback.
 for threads in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[threads] = "1"
