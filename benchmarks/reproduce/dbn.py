@@ -129,10 +129,11 @@ def main(seeds: Sequence[int], validation: bool = False) -> None:
         # Its ordinary network forecasts none of these days, and so gets only a month.
         "Similar days": lambda seed: Dbn(months=1, seed=seed),
         "One network for all days": lambda seed: Dbn(holidays="one_network", seed=seed),
+        "One network, same penalty": lambda seed: Dbn(holidays="one_network", penalty=1, seed=seed),
     }
     breaks = {case.name: list(case.breaks(validation)) for case in cases}
     means = show(compare(ways, breaks, seeds), "DBN: MAPE of holidays")
-    verdict("Similar days help", means["Similar days"] < means["One network for all days"])
+    verdict("Similar days help", means.idxmin() == "Similar days")
 
     summer = seasons["Area 2"][1]
     print_table(race(summer, seeds), "DBN: training error of the standardised load against time (area 2, summer)")
