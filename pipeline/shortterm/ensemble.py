@@ -106,7 +106,7 @@ def _fit(name: str, options: Mapping[str, Any], ensemble: Ensemble, shelf: Shelf
         return member
 
     def stored(stage: Stage, make: Callable[[], tuple[Member, float]]) -> tuple[State, str]:
-        key = model_key(new_member(name, options), name, options, anchor.digest, stage.digest)
+        key = model_key(name, options, anchor.digest, stage.digest)
         state = shelf.get(key)
         if state is None:
             member, score = make()

@@ -22,7 +22,7 @@ from pipeline.shortterm.site_weather import NONE
 from pipeline.shortterm.windows import Windows
 
 PROFILE = "recent_profile"
-_ERROR_DAYS = 42
+_REPLAYED_DAYS = 42
 
 
 def fallback(series: Series, options: Options, issue_date: date, method: str, reason: str) -> Result:
@@ -31,7 +31,7 @@ def fallback(series: Series, options: Options, issue_date: date, method: str, re
     issue = history.grid.row(issue_date)
     # The first week's windows are padded with that week itself, so its errors would flatter.
     past = np.flatnonzero(history.is_sound[:issue])
-    issues = np.append(past[past >= history.first + 7][-_ERROR_DAYS:], issue)
+    issues = np.append(past[past >= history.first + 7][-_REPLAYED_DAYS:], issue)
     lines = Timelines.of(history, issues, leads, {}, {})
     scale = LoadScale.of(lines.load_mw[-1])
 

@@ -10,6 +10,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from pipeline.core.arrays import mean
 from pipeline.core.grid import Floats, Ints
+from pipeline.shortterm.batch import shared
 from pipeline.shortterm.day_columns import Days
 from pipeline.shortterm.inputs_of_day import calendar_inputs, clock_inputs, weather_inputs
 from pipeline.shortterm.inputs_of_load import load_inputs, restated_inputs
@@ -90,14 +91,19 @@ def build_inputs(
     named = [
         *load_inputs(load, calendar, alike),
         *restated_inputs(load, weather, calendar, alike, response),
-        *weather_inputs(weather, alike),
-        *calendar_inputs(calendar, alike),
-        *clock_inputs(slots),
+        *_inputs_without_load(weather, calendar, alike, slots),
     ]
     planes = np.empty((len(named), slots, rows), dtype=np.float32)
     for plane, (_, column) in zip(planes, named, strict=True):
         plane[:] = column.T
     return Inputs(tuple(name for name, _ in named), planes, base, scale)
+
+
+@shared
+def _inputs_without_load(
+    weather: dict[str, Floats], calendar: Days, alike: Ints, slots: int
+) -> list[tuple[str, NDArray[Any]]]:
+    return [*weather_inputs(weather, alike), *calendar_inputs(calendar, alike), *clock_inputs(slots)]
 
 
 def _latest_alike(calendar: Days) -> Ints:

@@ -5,7 +5,7 @@ import numpy as np
 from pipeline.core.grid import Floats, Ints
 from pipeline.shortterm.day_columns import Days
 from pipeline.shortterm.inputs_of_load import Named
-from pipeline.shortterm.response import smoothed
+from pipeline.shortterm.response_terms import smoothed
 
 
 def weather_inputs(weather: dict[str, Floats], alike: Ints) -> Named:

@@ -12,6 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pipeline.shortterm.registry import new_member
+
 
 def data_digest(*arrays: NDArray[Any]) -> str:
     digest = hashlib.sha256()
@@ -21,13 +23,17 @@ def data_digest(*arrays: NDArray[Any]) -> str:
     return digest.hexdigest()
 
 
-def model_key(member: object, name: str, options: Mapping[str, Any], *digests: str) -> str:
+def model_key(name: str, options: Mapping[str, Any], *digests: str) -> str:
     """Changes with the code and the libraries too, so that a stored model never differs from a new fit."""
-    parts = [name, options, digests, code_digest(), _own_source(type(member)) if ":" in name else ""]
+    parts = [name, options, digests, code_digest(), own_source(name, options)]
     return hashlib.sha256(json.dumps(parts, sort_keys=True, default=str).encode()).hexdigest()
 
 
-def _own_source(kind: type) -> str:
+def own_source(name: str, options: Mapping[str, Any]) -> str:
+    """The module of a member that is the user's own. `code_digest` covers the others."""
+    if ":" not in name:
+        return ""
+    kind = type(new_member(name, options))
     try:
         return inspect.getsource(inspect.getmodule(kind) or kind)
     except (OSError, TypeError):

@@ -14,6 +14,7 @@ from threadpoolctl import ThreadpoolController
 from pipeline.core.errors import ModelError
 from pipeline.core.frames import MODEL_FIT
 from pipeline.shortterm import output
+from pipeline.shortterm.batch import batch
 from pipeline.shortterm.drift import DRIFTING, drift_ratio
 from pipeline.shortterm.ensemble import Ensemble, fit_ensemble
 from pipeline.shortterm.explanation import explanation_rows
@@ -28,7 +29,7 @@ from pipeline.shortterm.roll import Timelines
 from pipeline.shortterm.series import Series
 from pipeline.shortterm.stages import stages
 
-__all__ = ["fallback", "fitted_ensemble", "forecast", "forecast_dates", "obstacle", "retrain"]
+__all__ = ["batch", "fallback", "fitted_ensemble", "forecast", "forecast_dates", "obstacle", "retrain"]
 
 FEWEST_DAYS = 24
 _STALE_DAYS = 0.25

@@ -15,7 +15,7 @@ from pipeline.shortterm.roll import Timelines
 from pipeline.shortterm.site_weather import CLIMATOLOGY, FORECAST, OBSERVED
 
 _ATTRIBUTED_DAYS = 7
-_ERROR_DAYS = 56
+_BASIS_DAYS = 56
 # The mean absolute error of a temperature forecast on lead day 1, and its growth with each further day.
 _FORECAST_ERROR_C, _ERROR_GROWTH_C = 1.1, 0.25
 
@@ -62,7 +62,7 @@ class Replay:
     def _unseen_forecast_error(self) -> Floats | float:
         """What a weather forecast's usual error adds, as far as the past errors had observed weather in its place."""
         is_forecast = (self.basis == FORECAST).mean(axis=2)
-        seen = np.stack([is_forecast[max(at - _ERROR_DAYS, 0) : at].mean(axis=0) for at in self.asked])
+        seen = np.stack([is_forecast[max(at - _BASIS_DAYS, 0) : at].mean(axis=0) for at in self.asked])
         unseen = is_forecast[self.asked] * (1 - seen)
         if not unseen.any() or "temperature" not in self.ahead:
             return 0.0

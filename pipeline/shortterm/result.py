@@ -16,6 +16,7 @@ _COLUMNS = {
     "fits": frames.MODEL_FIT,
     "past_errors": frames.PAST_ERRORS,
 }
+_EMPTY = {name: pd.DataFrame(columns=list(columns)) for name, columns in _COLUMNS.items()}
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,10 +34,7 @@ class Result:
     @classmethod
     def of(cls, **given: pd.DataFrame) -> "Result":
         return cls(
-            **{
-                name: given[name][list(columns)] if name in given else pd.DataFrame(columns=list(columns))
-                for name, columns in _COLUMNS.items()
-            }
+            **{name: given[name][empty.columns] if name in given else empty.copy() for name, empty in _EMPTY.items()}
         )
 
     @classmethod

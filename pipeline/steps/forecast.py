@@ -20,6 +20,7 @@ from pipeline.steps.suites import read_suites
 DONE = "forecast-checks"
 
 
+@night.batch()
 def forecast(shard: Shard) -> None:
     cleaned, critical, failed = (
         shard.read("cleaned"),

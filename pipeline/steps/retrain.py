@@ -9,6 +9,7 @@ from pipeline.steps.checks import check_frame, failure
 from pipeline.steps.shard import Shard
 
 
+@night.batch()
 def retrain(shard: Shard) -> None:
     """A series that failed a critical check is left out: its readings should reach no model."""
     site, critical = shard.site, set(shard.read("critical")["series_id"])

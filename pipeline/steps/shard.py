@@ -44,13 +44,15 @@ class Shard:
         return self.snapshot.weather({station for stations in self.stations.values() for station in stations})
 
     def each_series(self, cleaned: pd.DataFrame, weather: pd.DataFrame) -> Iterator["Series"]:
-        """The series that have cleaned readings. Those with the same stations share one frame of weather."""
+        """The series that have cleaned readings. Those with the same stations come in a row, and share weather."""
         from pipeline.shortterm.series import Series
 
         calendar = self.site.settings.calendar
         by_stations = {own: weather[weather["station"].isin(own)] for own in set(self.stations.values())}
-        for series_id, rows in cleaned.groupby("series_id", observed=True):
-            yield Series(series_id, rows.reset_index(drop=True), by_stations[self.stations[series_id]], calendar)
+        positions = cleaned.groupby("series_id", observed=True).indices
+        for stations, series_id in sorted((self.stations[series_id], series_id) for series_id in positions):
+            rows = cleaned.iloc[positions[series_id]].reset_index(drop=True)
+            yield Series(series_id, rows, by_stations[stations], calendar)
 
     def write(self, name: str, frame: pd.DataFrame) -> None:
         self.site.lake.staging(self.run.run_id).write(self._name(name), frame)

@@ -1,4 +1,4 @@
-"""The CNN-GRU with attention of Zhao et al. 2019, doi:10.13335/j.900-3673.pst.2019.1524."""
+"""The CNN-GRU with attention of Zhao et al. 2019, doi:10.13335/j.1000-3673.pst.2019.1524."""
 
 from typing import Any, Self, cast
 
@@ -70,6 +70,10 @@ class AttentionNetwork(nn.Module):
         self.output = nn.Linear(units, outputs)
         self.sigmoid = sigmoid
         self.day_head = DayHead(units, day_inputs) if day_inputs else None
+        if day_inputs:
+            # Each slot's own weights are seldom drawn in training. What stayed of a random start would be jagged.
+            nn.init.zeros_(self.output.weight)
+            nn.init.zeros_(self.output.bias)
 
     def attend(self, sequences: Tensor) -> tuple[Tensor, Tensor]:
         """The summary s, (batch, units), and the weights alpha, (batch, pooled steps)."""

@@ -14,7 +14,7 @@ from pipeline.learning.state import array, tensor
 from pipeline.learning.training import Training
 from pipeline.shortterm.member import State
 from pipeline.shortterm.members.gaussian_process import posterior_mean, search_relevances, solve
-from pipeline.shortterm.response import feast_bumps
+from pipeline.shortterm.response_terms import feast_bumps
 from pipeline.shortterm.windows import Windows
 
 _VIEWS = (0, 1)
