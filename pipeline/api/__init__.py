@@ -1,14 +1,14 @@
 """Forecasts from data frames, with no Airflow, lake or warehouse, by the computation that runs each night."""
 
 import warnings
-from datetime import date, timedelta
+from datetime import date
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pipeline.api.frames import readings_from, weather_from
-from pipeline.core.dates import parse_date
+from pipeline.core.dates import first_open_day, parse_date
 from pipeline.core.errors import ModelError, SettingsError
 from pipeline.core.settings import Settings, parse_settings
 from pipeline.quality.load_repair import repair_load
@@ -89,7 +89,7 @@ def _series(
     every = readings_from(load, site.timezone)
     if issue_date is None:
         last = max(rows["interval_start"].max() for rows in every).tz_convert(site.timezone)
-        day = (last + timedelta(hours=1)).date()
+        day = first_open_day(last)
     else:
         day = parse_date(str(issue_date)[:10], "issue_date")
     repaired = repair_weather(weather_from(weather, site.timezone))

@@ -1,33 +1,24 @@
 """gridcast backtest"""
 
-from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 from rich.progress import MofNCompleteColumn, Progress
 
-from pipeline.cli.options import Config, Workers, default_workers, parse_date
-from pipeline.cli.output import console, messages, print_table, warn, write_csv
-from pipeline.core.errors import GridcastError, SettingsError
-from pipeline.core.threads import cap_threads
+from pipeline.cli.options import Chosen, Config, Workers, check_order, check_out, default_workers, site_of
+from pipeline.cli.output import SHOWN, console, messages, print_table, warn, warn_of_first, write_csv
+from pipeline.core.dates import Refit, parse_date
+from pipeline.core.errors import GridcastError
 
 if TYPE_CHECKING:
     from pipeline.steps.backtest import Backtest
 
-_SHOWN = 40
 _SHORT_NAMES = {
     "peak_error_mw": "peak_mw",
     "peak_time_error_minutes": "peak_min",
     "coverage_80": "p10_p90",
 }
-
-
-class Refit(StrEnum):
-    daily = "daily"
-    weekly = "weekly"
-    monthly = "monthly"
-    quarterly = "quarterly"
 
 
 def backtest(
@@ -37,7 +28,7 @@ def backtest(
         Refit, typer.Option(help="How often members learn. Daily is exactly the nightly run.")
     ] = Refit.monthly,
     out: Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Write the forecasts here.")] = None,
-    series: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Only this one. May be repeated.")] = None,
+    series: Chosen = None,
     workers: Workers = None,
     config: Config = None,
 ) -> None:
@@ -46,33 +37,27 @@ def backtest(
     A backtest that was stopped goes on where it was.
     """
     begin, end = parse_date(first, "--from"), parse_date(last, "--to")
-    if end < begin:
-        raise SettingsError(f"--to {last} is before --from {first}. Swap them.")
-    if out and (out.is_dir() or not out.parent.is_dir()):
-        raise SettingsError(f"--out {out}: no file can be written there. Name a file in a folder that exists.")
-    cap_threads()
+    check_order(begin, end, f"--from {first}", f"--to {last}")
+    check_out(out)
+    site = site_of(config)
     from pipeline.steps.backtest import replay_dates
     from pipeline.steps.ingest import ingest
-    from pipeline.steps.site import open_site
 
-    site = open_site(config)
     with Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=messages, transient=True) as bar:
         task = bar.add_task("ingesting", total=None)
-        for example in ingest(site).problems["example"].dropna()[:_SHOWN]:
-            warn(example)
+        warn_of_first(ingest(site).problems["example"].dropna())
 
         def progress(done: int, pieces: int) -> None:
             bar.update(task, description="replaying", completed=done, total=pieces)
 
-        result = replay_dates(site, begin, end, refit.value, series or (), workers or default_workers(), progress)
+        result = replay_dates(site, begin, end, refit, series or (), workers or default_workers(), progress)
     if out:
         write_csv(result.forecast, out)
     synthetic = ", on synthetic data" if site.settings.synthetic else ""
     dates = result.forecast["issue_date"]
-    console.print(f"Issue dates {dates.min()} to {dates.max()}, {refit.value} refit{synthetic}.")
+    console.print(f"Issue dates {dates.min()} to {dates.max()}, {refit} refit{synthetic}.")
     _print_scores(result)
-    for problem in result.problems[:_SHOWN]:
-        warn(problem)
+    warn_of_first(result.problems)
     if result.problems:
         raise typer.Exit(GridcastError.exit_code)
 
@@ -94,7 +79,7 @@ def _print_scores(result: "Backtest") -> None:
         tables["The blend by series, lead day 1"] = (blend[blend["lead_day"] == 1], "series_id")
     for title, (rows, key) in tables.items():
         if len(rows):
-            print_table(pooled_scores(rows, [key])[:_SHOWN].rename(columns=_SHORT_NAMES), title)
+            print_table(pooled_scores(rows, [key])[:SHOWN].rename(columns=_SHORT_NAMES), title)
     console.print(
         "\nmape, wape and p10_p90 (readings inside the band) are percentages; mape is empty where load nears zero. "
         "peak_mw and peak_min are the mean errors of the daily peak's size and time."

@@ -33,7 +33,6 @@ def demo(
     """Make a sample utility, run its DAGs through Airflow, and show the results. The data is synthetic."""
     from pipeline.cli import forecasts
     from pipeline.cli.dag_progress import Wanted, run_dags
-    from pipeline.cli.monthly import print_contracts
     from pipeline.cli.report import report
     from pipeline.core.months import add_months
     from pipeline.local_airflow.server import running_airflow
@@ -59,7 +58,7 @@ def demo(
     forecasts.print_shapes(site, last, last + timedelta(1))
     forecasts.print_accuracy(site, days[0])
     forecasts.print_repairs(site, last)
-    print_contracts(site, months[1])
+    forecasts.print_contracts(site, months[1])
     _print_next_steps(config)
     report(out=folder / "report.html", config=config)
 

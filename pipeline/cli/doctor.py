@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 from rich.text import Text
 
-from pipeline.cli.options import Config
+from pipeline.cli.options import Config, site_of
 from pipeline.cli.output import console, printable
 from pipeline.core.errors import GridcastError
 
@@ -21,10 +21,9 @@ def doctor(
     The exit code is 1 if a check failed; warnings leave it 0.
     """
     from pipeline.steps.doctor import examine
-    from pipeline.steps.site import open_site
 
     outcomes = set()
-    for finding in examine(open_site(config), deep):
+    for finding in examine(site_of(config), deep):
         outcomes.add(finding.outcome)
         label = (f"{finding.outcome:8}", _STYLES[finding.outcome])
         console.print(Text.assemble(label, f"{finding.part:10}", printable(finding.text)))

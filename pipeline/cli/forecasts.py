@@ -4,7 +4,8 @@ from datetime import date, timedelta
 
 import pandas as pd
 
-from pipeline.cli.output import console, print_table
+from pipeline.cli.output import SHOWN, console, print_table
+from pipeline.core.months import month_name
 from pipeline.steps.site import Site
 
 _ROWS = 20
@@ -61,6 +62,23 @@ def print_repairs(site: Site, issue_date: date) -> None:
         {"since": issue_date - timedelta(14), "series": list(site.lake.snapshot().series)},
     )
     print_table(repairs, titled(site, "Repaired in the last two weeks"))
+
+
+def print_contracts(site: Site, month: date) -> None:
+    rows = site.warehouse.query(
+        """SELECT series_id AS series, energy_mwh, p10_mwh AS p10, p90_mwh AS p90, volume_mwh,
+                  expected_penalty AS penalty, chance_outside AS outside, method
+           FROM contract_volume WHERE month = :month ORDER BY series_id""",
+        {"month": month_name(month)},
+    )
+    rows["outside"] = [f"{chance:.0%}" for chance in rows["outside"]]
+    for name in ("energy_mwh", "p10", "p90", "volume_mwh", "penalty"):
+        rows[name] = [round(value) if abs(value) >= 100 else value for value in rows[name]]
+    shown = rows.drop(columns="method") if rows["method"].eq("blend").all() else rows
+    print_table(shown[:SHOWN], titled(site, f"Energy in {month_name(month)}, and the volume to contract"))
+    console.print("penalty is the expected one, and outside the chance that the energy leaves the contract's band.")
+    if len(rows) > SHOWN:
+        console.print(f"{len(rows) - SHOWN} more series are in the view contract_volume.")
 
 
 def titled(site: Site, title: str) -> str:

@@ -2,7 +2,7 @@
 
 import typer
 
-from pipeline.cli.options import Config
+from pipeline.cli.options import Config, site_of
 from pipeline.cli.output import console, warn
 from pipeline.core.errors import InputError
 
@@ -14,9 +14,8 @@ def ingest(config: Config = None) -> None:
     still load, and the exit code is 2. No file is ever moved or changed.
     """
     from pipeline.steps import ingest as step
-    from pipeline.steps.site import open_site
 
-    result = step.ingest(open_site(config))
+    result = step.ingest(site_of(config))
     console.print(
         f"Files read: {result.files_read:,}. New readings: {result.new_readings:,}. Corrected: {result.corrected:,}."
     )

@@ -1,22 +1,14 @@
 """gridcast monthly, and gridcast backtest-monthly"""
 
-from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from pipeline.cli.options import Config, Workers, default_workers
-from pipeline.cli.output import console, messages, print_table, warn, write_csv
-from pipeline.core.errors import GridcastError, SettingsError
-from pipeline.core.months import add_months, month_name, months_between, parse_month
-from pipeline.core.threads import cap_threads
-
-if TYPE_CHECKING:
-    from pipeline.steps.site import Site
-
-_SHOWN = 40
-Chosen = Annotated[list[str] | None, typer.Option("--series", metavar="NAME", help="Only this one. May be repeated.")]
+from pipeline.cli.options import Chosen, Config, Workers, check_order, check_out, default_workers, site_of
+from pipeline.cli.output import console, messages, print_table, warn, warn_of_first, write_csv
+from pipeline.core.errors import GridcastError
+from pipeline.core.months import add_months, months_between, parse_month
 
 
 def monthly(
@@ -32,7 +24,8 @@ def monthly(
     The run sees the readings that ended by the month's first local midnight, or `monthly.issue_days_before` it.
     """
     asked = None if month is None else parse_month(month, "--month")
-    site = _open(config)
+    site = site_of(config)
+    from pipeline.cli.forecasts import print_contracts
     from pipeline.steps.monthly import run_month
     from pipeline.steps.plan import today
 
@@ -56,47 +49,22 @@ def backtest_monthly(
     config: Config = None,
 ) -> None:
     """Ingest, replay the monthly run for past months, and print its scores and penalties. Nothing is published."""
-    months = months_between(parse_month(first, "--from"), parse_month(last, "--to"))
-    if not months:
-        raise SettingsError(f"--to {last} is before --from {first}. Swap them.")
-    if out and (out.is_dir() or not out.parent.is_dir()):
-        raise SettingsError(f"--out {out}: no file can be written there. Name a file in a folder that exists.")
-    site = _open(config)
+    begin, end = parse_month(first, "--from"), parse_month(last, "--to")
+    check_order(begin, end, f"--from {first}", f"--to {last}")
+    check_out(out)
+    site = site_of(config)
+    from pipeline.cli.forecasts import titled
     from pipeline.steps.ingest import ingest
     from pipeline.steps.monthly_backtest import replay_months
 
     with messages.status("ingesting") as status:
-        for example in ingest(site).problems["example"].dropna()[:_SHOWN]:
-            warn(example)
-        backtest = replay_months(site, months, series or (), status.update)
-    for line in backtest.skipped[:_SHOWN]:
-        warn(line)
+        warn_of_first(ingest(site).problems["example"].dropna())
+        backtest = replay_months(site, months_between(begin, end), series or (), status.update)
+    warn_of_first(backtest.skipped)
     if out:
         write_csv(backtest.forecast, out)
     unscored = backtest.forecast.loc[backtest.forecast["is_published"], "actual_mwh"].isna().sum()
     if unscored:
         warn(f"Not scored, as the month's readings are incomplete: {unscored} of the forecasts.")
-    synthetic = ", on synthetic data" if site.settings.synthetic else ""
-    print_table(backtest.scores(), f"Monthly energy, {first} to {last}{synthetic}")
+    print_table(backtest.scores(), titled(site, f"Monthly energy, {first} to {last}"))
     print_table(backtest.penalties(), "Penalties on the recommended volume, and on last year's energy as the volume")
-
-
-def print_contracts(site: "Site", month: date) -> None:
-    from pipeline.cli.forecasts import titled
-
-    rows = site.warehouse.query(
-        """SELECT series_id, energy_mwh, p10_mwh, p90_mwh, volume_mwh, expected_penalty, chance_outside, method
-           FROM contract_volume WHERE month = :month ORDER BY series_id""",
-        {"month": month_name(month)},
-    )
-    rows["chance_outside"] = [f"{chance:.0%}" for chance in rows["chance_outside"]]
-    print_table(rows[:_SHOWN], titled(site, f"Energy in {month_name(month)}, and the volume to contract"))
-    if len(rows) > _SHOWN:
-        console.print(f"{len(rows) - _SHOWN} more series are in the view contract_volume.")
-
-
-def _open(config: Path | None) -> "Site":
-    cap_threads()
-    from pipeline.steps.site import open_site
-
-    return open_site(config)

@@ -5,16 +5,15 @@ from typing import Annotated
 
 import typer
 
-from pipeline.cli.options import Config
+from pipeline.cli.options import Config, site_of
 from pipeline.cli.output import console, printable
 
 
 def maintain(config: Config = None) -> None:
     """Merge the lake's small files, and remove what has outlived `keep`. Each night does this too."""
     from pipeline.steps import maintain as step
-    from pipeline.steps.site import open_site
 
-    for name, count in vars(step.maintain(open_site(config))).items():
+    for name, count in vars(step.maintain(site_of(config))).items():
         console.print(f"{name.replace('_', ' ').capitalize()}: {count:,}")
 
 
@@ -23,9 +22,8 @@ def backup(
 ) -> None:
     """Copy the lake and the warehouse, with checksums. Runs may go on meanwhile."""
     from pipeline.steps import backup as step
-    from pipeline.steps.site import open_site
 
-    made = step.backup(open_site(config), target)
+    made = step.backup(site_of(config), target)
     console.print(printable(f"Backed up lake version {made.lake_version} and the warehouse to {target}."))
 
 
@@ -34,9 +32,8 @@ def restore(
 ) -> None:
     """Fill an empty lake and warehouse from a backup. They may be of another kind, such as S3 and PostgreSQL."""
     from pipeline.steps import backup as step
-    from pipeline.steps.site import open_site
 
-    site = open_site(config)
+    site = site_of(config)
     made = step.restore(site, source)
     console.print(printable(f"Restored the backup of {made.made_at} to {site.lake.url} and {site.warehouse.place}."))
 
@@ -46,9 +43,8 @@ def analyst(
     config: Config = None,
 ) -> None:
     """Give a role read-only access to a PostgreSQL warehouse, with the password in GRIDCAST_ANALYST_PASSWORD."""
-    from pipeline.steps.site import open_site
     from pipeline.warehouse.analyst import grant_analyst
 
-    warehouse = open_site(config).warehouse
+    warehouse = site_of(config).warehouse
     grant_analyst(warehouse, role, os.environ.get("GRIDCAST_ANALYST_PASSWORD"))
     console.print(printable(f"'{role}' may read {warehouse.place}."))

@@ -1,6 +1,8 @@
 """Tables for a person, and CSV for a program or a spreadsheet."""
 
 import re
+from collections.abc import Iterable
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, TextIO
 
@@ -17,6 +19,8 @@ if TYPE_CHECKING:
 console = Console(markup=False, emoji=False, highlight=False, soft_wrap=True)
 messages = Console(markup=False, emoji=False, highlight=False, soft_wrap=True, stderr=True)
 
+# The most rows or warnings of one kind that a command prints.
+SHOWN = 40
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _UNBOUNDED_WIDTH = 10_000
 
@@ -62,3 +66,11 @@ def write_csv(frame: "pd.DataFrame", file: Path | str | TextIO) -> None:
 
 def warn(text: str) -> None:
     messages.print(printable(text), style="yellow")
+
+
+def warn_of_first(texts: Iterable[str]) -> None:
+    rest = iter(texts)
+    for text in islice(rest, SHOWN):
+        warn(text)
+    if more := sum(1 for _ in rest):
+        warn(f"And {more:,} more.")

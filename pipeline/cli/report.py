@@ -5,8 +5,9 @@ from typing import Annotated
 
 import typer
 
-from pipeline.cli.options import Config, parse_date
+from pipeline.cli.options import Config
 from pipeline.cli.output import console, messages, printable, warn
+from pipeline.core.dates import parse_date
 from pipeline.core.errors import SettingsError
 
 

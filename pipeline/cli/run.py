@@ -5,10 +5,10 @@ from typing import Annotated
 
 import typer
 
-from pipeline.cli.options import Config, Workers, default_workers, parse_date
+from pipeline.cli.options import Chosen, Config, Workers, check_order, default_workers, site_of
 from pipeline.cli.output import console, messages, warn
+from pipeline.core.dates import parse_date
 from pipeline.core.errors import GridcastError, SettingsError
-from pipeline.core.threads import cap_threads
 
 
 def run(
@@ -16,9 +16,7 @@ def run(
         str | None, typer.Option("--date", metavar="D", help="The issue date, YYYY-MM-DD. Default: today, local time.")
     ] = None,
     until: Annotated[str | None, typer.Option(metavar="D", help="Run every date from --date to this one.")] = None,
-    series: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="Only this series or group. May be repeated.")
-    ] = None,
+    series: Chosen = None,
     workers: Workers = None,
     config: Config = None,
 ) -> None:
@@ -28,10 +26,7 @@ def run(
     The exit code is 0 when every series has a forecast, even a fallback; what went wrong is printed.
     """
     days = _issue_dates(first, until)
-    cap_threads()
-    from pipeline.steps.site import open_site
-
-    site = open_site(config)
+    site = site_of(config)
     from pipeline.cli.forecasts import print_days
     from pipeline.steps.night import run_night
 
@@ -58,6 +53,5 @@ def _issue_dates(first: str | None, until: str | None) -> list[date | None]:
         return [None]
     start = parse_date(first, "--date")
     end = start if until is None else parse_date(until, "--until")
-    if end < start:
-        raise SettingsError(f"--until {end} is before --date {start}. Swap them.")
+    check_order(start, end, f"--date {start}", f"--until {end}")
     return [start + timedelta(offset) for offset in range((end - start).days + 1)]

@@ -6,8 +6,9 @@ from typing import Annotated
 
 import typer
 
-from pipeline.cli.options import Config, parse_date
+from pipeline.cli.options import Config, site_of
 from pipeline.cli.output import console
+from pipeline.core.dates import parse_date
 from pipeline.core.shipped import shipped
 
 
@@ -32,9 +33,8 @@ def data_docs(
 ) -> None:
     """Run the suites for one issue date, and build Great Expectations' Data Docs from the results."""
     issue_date = parse_date(day, "--date") if day else None
-    from pipeline.steps.site import open_site
 
-    site = open_site(config)
+    site = site_of(config)
     from pipeline.steps.data_docs import build_data_docs
 
     console.print(f"Wrote {build_data_docs(site, issue_date, series or (), out)}")

@@ -1,11 +1,31 @@
-"""Dates as a user types them, on the command line or in Airflow's trigger form."""
+"""Issue dates: as a user types them, as readings allow them, and in the periods of a backtest."""
 
 import re
-from datetime import date
+from datetime import date, datetime, timedelta
+from enum import StrEnum
 
 from pipeline.core.errors import SettingsError
 
 _YEARS = range(1900, 2200)
+
+
+class Refit(StrEnum):
+    """How often a backtest's members learn."""
+
+    daily = "daily"
+    weekly = "weekly"
+    monthly = "monthly"
+    quarterly = "quarterly"
+
+    @property
+    def frequency(self) -> str:
+        """As pandas names the period."""
+        return self[0].upper()
+
+
+def first_open_day(last_start: datetime) -> date:
+    """The day after the last whole day of readings. A day is whole if a reading starts in its last local hour."""
+    return (last_start + timedelta(hours=1)).date()
 
 
 def parse_date(text: str, flag: str) -> date:

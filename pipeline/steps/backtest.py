@@ -8,16 +8,16 @@ import hashlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
 from datetime import date, timedelta
-from typing import Literal
 
 import pandas as pd
 
+from pipeline.core.dates import Refit
 from pipeline.core.errors import GridcastError, InputError
 from pipeline.core.frames import FORECAST
 from pipeline.quality.load_repair import repair_load
 from pipeline.quality.weather_repair import repair_weather
 from pipeline.shortterm import night
-from pipeline.shortterm.model_key import code_digest
+from pipeline.shortterm.model_key import code_digest, own_source
 from pipeline.shortterm.result import Result
 from pipeline.shortterm.scoring import score_days
 from pipeline.shortterm.series import Series
@@ -25,12 +25,10 @@ from pipeline.steps.night import shard_steps
 from pipeline.steps.plan import settings_version, wanted_series, write_plan
 from pipeline.steps.shard import Shard, open_shard
 from pipeline.steps.site import Site
-from pipeline.steps.suites import check_own_suites
+from pipeline.steps.suites import check_own_suites, read_suites
 from pipeline.steps.workers import run_shards
 from pipeline.warehouse.runs import Run
 
-Refit = Literal["daily", "weekly", "monthly", "quarterly"]
-_PERIODS = {"daily": "D", "weekly": "W", "monthly": "M", "quarterly": "Q"}
 _DONE = "scores"
 
 
@@ -66,7 +64,7 @@ def replay_dates(
         raise InputError(_no_readings(spans, first, last))
 
     version = settings_version(settings)
-    recipe = repr((version, snapshot.version, code_digest(), first, refit, pieces))
+    recipe = repr((version, snapshot.version, _code(site, list(spans)), first, refit, pieces))
     run_id = f"backtest-{hashlib.sha256(recipe.encode()).hexdigest()[:16]}"
     run = Run(run_id, "nightly", last, settings.timezone, version, snapshot.version, settings.synthetic)
     planned = write_plan(site, run, [[name] for name, _ in pieces])
@@ -91,13 +89,20 @@ def replay_dates(
     return Backtest(forecast.assign(day=day.dt.date, run_id=run_id), scores, problems)
 
 
+def _code(site: Site, series_ids: list[str]) -> list[object]:
+    """What sets the numbers besides the settings and the data: gridcast, the suites, and the user's own members."""
+    members = sorted({name for series_id in series_ids for name in site.options(series_id).members})
+    sources = [own_source(name, site.settings.member_options.get(name, {})) for name in members]
+    return [code_digest(), read_suites(site.settings), sources]
+
+
 def _periods(first: date, last: date, refit: Refit, earliest: date, latest: date) -> list[list[date]]:
     """Each period starts on its own first day, so that a date's forecast does not depend on the range asked for."""
     first, last = max(first, earliest), min(last, latest)
     if last < first:
         return []
-    days = pd.date_range(max(pd.Period(first, _PERIODS[refit]).start_time.date(), earliest), last)
-    return [list(part.date) for part in days.groupby(days.to_period(_PERIODS[refit])).values()]
+    days = pd.date_range(max(pd.Period(first, refit.frequency).start_time.date(), earliest), last)
+    return [list(part.date) for part in days.groupby(days.to_period(refit.frequency)).values()]
 
 
 def _no_readings(spans: dict[str, tuple[date, date]], first: date, last: date) -> str:
@@ -115,7 +120,7 @@ def _replay_piece(shard: Shard) -> None:
     dates = list(pd.date_range(*asked["periods"][shard.index]).date)
     shard = replace(shard, run=replace(shard.run, issue_date=dates[-1]))
     calendar = site.settings.calendar
-    if asked["refit"] == "daily":
+    if asked["refit"] == Refit.daily:
         result = _whole_night(shard)
     else:
         series = Series(

@@ -14,7 +14,7 @@ def clean(shard: Shard) -> None:
     for series_id, rows in readings.groupby("series_id", observed=True):
         try:
             parts.append(repair_load(rows, calendar, shard.run.issue_date))
-            checks.append(_repairs(series_id, parts[-1], since))
+            checks.append(_repairs(series_id, parts[-1], since, calendar.timezone))
         except Exception as error:
             checks.append(failure(series_id, "clean", error))
     try:
@@ -28,10 +28,12 @@ def clean(shard: Shard) -> None:
     shard.write("clean-checks", check_frame(checks))
 
 
-def _repairs(series_id: str, cleaned: pd.DataFrame, since: pd.Timestamp) -> Check:
+def _repairs(series_id: str, cleaned: pd.DataFrame, since: pd.Timestamp, timezone: str) -> Check:
     repaired = cleaned[cleaned["flag"].notna() & (cleaned["interval_start"] >= since)]
     if repaired.empty:
         return Check(series_id, "readings_repaired", "pass", 0, None)
     last = repaired.iloc[-1]
-    example = f"{last['flag']} at {last['interval_start']}: {last['raw_mw']:.6g} MW became {last['clean_mw']:.6g}"
+    was = "no reading" if pd.isna(last["raw_mw"]) else f"{last['raw_mw']:.5g} MW"
+    when = f"{last['interval_start'].tz_convert(timezone):%Y-%m-%d %H:%M} local time"
+    example = f"{last['flag']} at {when}: {was} became {last['clean_mw']:.5g} MW"
     return Check(series_id, "readings_repaired", "warning", len(repaired), example)

@@ -5,11 +5,12 @@ import math
 import secrets
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
-from datetime import date, datetime, timedelta
+from datetime import date, datetime
 from zoneinfo import ZoneInfo
 
 import pandas as pd
 
+from pipeline.core.dates import first_open_day
 from pipeline.core.errors import InputError, SettingsError, nearest
 from pipeline.core.grid import midnight
 from pipeline.core.settings import Settings
@@ -149,8 +150,7 @@ def _staleness(
     settings: Settings, snapshot: Snapshot, series_ids: Sequence[str], issue_date: date, is_date_chosen: bool
 ) -> list[Check]:
     last = max(snapshot.series[name].last for name in series_ids).tz_convert(settings.timezone)
-    # The last day is whole if its last hour has a reading.
-    sensible = (last + timedelta(hours=1)).date()
+    sensible = first_open_day(last)
     if issue_date <= sensible:
         return []
     text = (

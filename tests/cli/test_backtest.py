@@ -1,4 +1,6 @@
 import io
+import json
+import sys
 
 import pandas as pd
 import pytest
@@ -53,6 +55,38 @@ def test_scores_match_the_file_and_a_stopped_backtest_goes_on(tmp_path, monkeypa
     blend = next(line.split() for line in done.out.splitlines() if line.split()[:1] == ["blend"])
     assert float(blend[2]) == pytest.approx(100 * (rows["forecast_mw"] / rows["load"] - 1).abs().mean(), abs=0.006)
     assert "observed weather" in done.out
+
+
+OWN_MEMBER = """
+class Own:
+    def fit(self, windows, target_mw): ...
+    def predict(self, windows): return {factor} * windows.load_mw[:, -7]
+    def save(self): return {{}}
+    def load(self, state): ...
+"""
+
+
+def test_a_backtest_starts_afresh_once_the_users_own_member_is_edited(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    config, means = write_site(tmp_path, readings(["north"]), members=["edited:Own"]), []
+    for factor in ("1", "1.05"):
+        (tmp_path / "edited.py").write_text(OWN_MEMBER.format(factor=factor))
+        monkeypatch.delitem(sys.modules, "edited", raising=False)
+        assert backtest(config, "2024-06-05", "2024-06-06", "--out", tmp_path / "out.csv").code == 0
+        means.append(pd.read_csv(tmp_path / "out.csv")["forecast_mw"].mean())
+    assert 1.01 < means[1] / means[0] < 1.06
+
+
+def test_a_backtest_starts_afresh_once_a_suite_is_edited(tmp_path):
+    config, out = write_site(tmp_path, readings(["north"]), expectations="own"), tmp_path / "out.csv"
+    (tmp_path / "own").mkdir()
+    cap = {"type": "expect_column_values_to_be_between", "kwargs": {"column": "forecast_mw", "max_value": 1}}
+    methods = []
+    for expectations in ([], [cap]):
+        (tmp_path / "own/forecast.json").write_text(json.dumps({"expectations": expectations}))
+        assert backtest(config, "2024-06-06", "2024-06-06", "--refit", "daily", "--out", out).code == 0
+        methods += list(pd.read_csv(out)["method"].unique())
+    assert methods == ["blend", "fallback_failed_check"]
 
 
 @pytest.mark.parametrize(
