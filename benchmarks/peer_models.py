@@ -85,6 +85,12 @@ def main(peer, source, out, first_day, days):
         saturday=1.0 * (times.weekday == 5),
         sunday=1.0 * (times.weekday == 6),
     )
+    if "temperature" in frame:
+        # Trees cannot work these out from the lags, as NHITS can from its window.
+        by_day = frame.groupby(["unique_id", times.normalize()])["temperature"]
+        frame = frame.assign(**{f"temperature_{name}": by_day.transform(name) for name in ("max", "min", "mean")})
+        frame["temperature_yesterday"] = frame.groupby("unique_id")["temperature"].shift(day // step)
+        frame["temperature_yesterday"] = frame["temperature_yesterday"].fillna(frame["temperature"])
     first = pd.Timestamp(first_day)
     train = frame[frame["ds"].between(first - 1096 * day, first, inclusive="left")]
     arguments = (train, pd.tseries.frequencies.to_offset(step).freqstr, day // step)
