@@ -28,6 +28,12 @@ class Forecast:
     load_chart: Figure
     member_chart: Figure
 
+    @property
+    def is_total(self) -> bool:
+        """A group's total has only the yardstick beside it, which has no weight."""
+        weights = [weight for member in self.members for weight in member["weights"].values()]
+        return bool(weights) and not any(weights)
+
 
 def forecast_of(rows: SeriesRows) -> Forecast | None:
     forecast = rows.read("forecast")

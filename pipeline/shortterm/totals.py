@@ -48,9 +48,12 @@ def sums_of(
     is_tried = forecast["series_id"].isin(past_errors["series_id"].unique())
     naive = members.loc[members["model"] == "seasonal_naive", ["series_id", "interval_start", "forecast_mw"]]
     naive_mw = forecast[["series_id", "interval_start"]].merge(naive, how="left")["forecast_mw"].to_numpy()
+    celsius = forecast["temperature_c"].astype(float)
+    weight = (forecast["forecast_mw"].abs() + 1e-12).where(celsius.notna(), 0)
     ahead = pd.concat(
         [
             forecast[[*_TIME, "forecast_mw"]].assign(naive_mw=naive_mw, naives=pd.notna(naive_mw), count=1),
+            pd.DataFrame({"weighted_c": weight * celsius, "weight": weight}),
             distances.mul(is_tried, axis=0),
             distances.mul(~is_tried, axis=0).set_axis(_UNTRIED, axis=1),
         ],
@@ -100,7 +103,7 @@ def total(name: str, sums: Sums, count: int, issue_date: date, days: int, timezo
         **{column: ahead["forecast_mw"] + distances[:, place] for place, column in enumerate(_QUANTILES)},
         method=_label(sums["labels"], "method", frames.METHODS),
         weather_basis=_label(sums["labels"], "weather_basis", frames.WEATHER_BASES),
-        temperature_c=np.nan,
+        temperature_c=ahead["weighted_c"] / ahead["weight"].where(ahead["weight"] > 0),
     )
     is_whole = np.isclose(ahead["count"], count)
     blend = key.assign(model="blend", forecast_mw=ahead["forecast_mw"], weight=1.0)

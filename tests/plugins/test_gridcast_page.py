@@ -1,5 +1,6 @@
 """The Forecasts page in real Chromium against real Airflow, after a backfill from the UI's own form."""
 
+import json
 import runpy
 import subprocess
 import sys
@@ -55,7 +56,8 @@ def start_backfill(tab, airflow):
 def site(tmp_path_factory):
     require(chromium_path(), "Chromium is not installed")
     config = write_site(tmp_path_factory.mktemp("site"), readings(["north", ODD], days=45))
-    with real_airflow(config) as airflow, running_chromium() as browser:
+    users = {"AIRFLOW__CORE__SIMPLE_AUTH_MANAGER_USERS": "admin:admin,reader:viewer,guest:"}
+    with real_airflow(config, **users) as airflow, running_chromium() as browser:
         tab = new_tab(browser, timezone_id="UTC", permissions=["clipboard-read", "clipboard-write"])
         tab.goto(airflow.url)
         log_in(tab, airflow)
@@ -139,6 +141,15 @@ def test_every_route_needs_the_login(site):
             reply = httpx.get(address, headers=headers, trust_env=False, timeout=60)
             assert reply.status_code in (401, 403), (path, headers)
             assert "forecast_mw" not in reply.text and "R&amp;D" not in reply.text
+
+
+@pytest.mark.parametrize(("user", "status_code"), [("reader", 200), ("guest", 403)])
+def test_a_login_is_not_enough_without_the_right_to_read_the_dag(site, user, status_code):
+    password = json.loads((site.airflow.home.folder / "passwords.json").read_text())[user]
+    with httpx.Client(base_url=site.airflow.url, trust_env=False, timeout=60) as http:
+        token = http.post("/auth/token", json={"username": user, "password": password}).json()["access_token"]
+        reply = http.get("/gridcast/forecast.csv", headers={"Authorization": f"Bearer {token}"})
+    assert (reply.status_code, "forecast_mw" in reply.text) == (status_code, status_code == 200)
 
 
 def test_loading_the_plugin_costs_a_task_no_slow_import():

@@ -52,6 +52,8 @@ def test_a_fleets_report_is_searched_shared_and_downloaded_offline(fleet, browse
     done = gridcast("report", "--config", fleet, "--out", file, "--date", DAY)
     assert (done.code, done.out) == (0, f"Wrote the report: {file}\n")
     assert "3 of 61 series are drawn" in done.err
+    assert gridcast("report", "--config", fleet, "--out", tmp_path / "all.html", "--date", DAY, "--all").err == ""
+    assert (tmp_path / "all.html").read_text().count('<script type="application/gzip"') == len(FEEDERS)
 
     tab = opened(browser, file)
     wait_for_charts(tab)

@@ -8,7 +8,9 @@ from datetime import timedelta
 import pandas as pd
 import pytest
 
+from pipeline.core.settings import parse_settings
 from pipeline.report import served
+from pipeline.steps.totals import with_totals
 from pipeline.warehouse import fail_run
 from pipeline.warehouse.publish import publish_night
 from tests.support.made_nights import ZONE, night, run_of
@@ -66,6 +68,15 @@ def test_the_page_shows_the_warehouses_numbers(config, warehouse):
     assert set(ridge["y"]) == {1} and ridge["customdata"] == [mw + 1 for mw in load["Forecast"]["y"]]
     assert load["Repaired"]["x"] == [SPIKE.timestamp() / 60]
     assert traces(answer, -1)["Raw"]["customdata"] == [5500] and traces(answer, -1)["Raw"]["y"][0] < 150
+
+
+def test_a_groups_total_says_where_its_members_are(config, warehouse):
+    site = parse_settings({"timezone": ZONE, "country": "DE", "meters": [{"path": "a"}], "groups": {"all": "*"}})
+    shards = [(whole_night(DAY, ["a", "b"]), pd.DataFrame())]
+    publish_night(warehouse, run_of(DAY), with_totals(site, ["a", "b"], shards))
+    total, single = words(served.page()), words(served.page("a"))
+    assert "the sum of its series' forecasts" in total and "Weights in the blend" not in total
+    assert "the sum of its series' forecasts" not in single and "Weights in the blend" in single
 
 
 def test_a_past_date_shows_what_then_happened_and_a_missed_night_breaks_the_line(config, warehouse):

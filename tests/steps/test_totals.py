@@ -37,6 +37,16 @@ def test_totals_add_up_over_shards_patterns_and_nested_groups():
     assert (whole.checks["outcome"][0], whole.status["method"][0]) == ("pass", "blend")
 
 
+def test_the_temperature_is_weighted_by_the_load_of_the_series_that_have_one():
+    def at(name, load_mw, celsius):
+        made = night(DAY, [name])
+        return replace(made, forecast=made.forecast.assign(forecast_mw=load_mw, temperature_c=celsius))
+
+    every, blind = totals([at("a", 30.0, 10.0), at("b", -10.0, 2.0), at("c", 99.0, np.nan)], {"all": "*", "none": "c"})
+    np.testing.assert_allclose(every.forecast["temperature_c"], 8)
+    assert blind.forecast["temperature_c"].isna().all()
+
+
 @pytest.mark.parametrize(("shared", "width"), [(0.0, 4), (0.5, 136**0.5), (1.0, 16)])
 def test_intervals_follow_the_correlation_of_the_errors(shared, width):
     """The sum of n errors of size 1 and correlation r has the size sqrt(n + n(n - 1)r)."""
