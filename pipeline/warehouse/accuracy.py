@@ -16,6 +16,8 @@ _KEYS = ["series_id", "day", "lead_day", "model"]
 _LONGEST_HORIZON = timedelta(7)
 _DAYS_AT_ONCE = 14
 _PUBLISHED = "p.replaced_at IS NULL AND p.series_id IN :series AND p.issue_date BETWEEN :issued AND :last"
+_SCORABLE = f"""publication p WHERE {_PUBLISHED}
+    AND EXISTS (SELECT 1 FROM member_history m WHERE m.publication_id = p.publication_id)"""
 _FORECASTS = f"""
     SELECT p.series_id, f.day, f.lead_day, m.model, f.interval_start, f.interval_minutes, m.forecast_mw,
            {", ".join(f"CASE m.model WHEN 'blend' THEN f.{name} END AS {name}" for name in QUANTILE_COLUMNS)}
@@ -27,12 +29,11 @@ _FORECASTS = f"""
 
 
 def rescore(connection: Connection, span: tuple[date, date], series: list[str], timezone: str) -> None:
-    """Scores from before the oldest forecast that is still kept stay as they are."""
+    """The scores of a publication whose members have been removed stay as they are."""
     first, last = span
     issues = select_frame(
         connection,
-        f"""SELECT min(issue_date) AS first_day, max(last_day) AS last_day FROM publication p WHERE {_PUBLISHED}
-            AND EXISTS (SELECT 1 FROM member_history m WHERE m.publication_id = p.publication_id)""",
+        f"SELECT min(issue_date) AS first_day, max(last_day) AS last_day FROM {_SCORABLE}",
         {"series": series, "issued": first - _LONGEST_HORIZON, "last": last},
     ).iloc[0]
     if pd.isna(issues["first_day"]):
@@ -53,9 +54,7 @@ def _score(connection: Connection, span: tuple[date, date], series: list[str], t
     )
     if actuals.empty:
         return
-    execute(
-        connection, "DELETE FROM forecast_accuracy WHERE series_id IN :series AND day BETWEEN :first AND :last", params
-    )
+    _remove_scores(connection, span, select_frame(connection, f"SELECT series_id, issue_date FROM {_SCORABLE}", params))
     forecasts = select_frame(connection, _FORECASTS, params)
     if forecasts.empty:
         return
@@ -68,6 +67,15 @@ def _score(connection: Connection, span: tuple[date, date], series: list[str], t
     for is_blend, rows in pairs.groupby(pairs["model"] == "blend"):
         scored = rows if is_blend else rows.drop(columns=list(QUANTILE_COLUMNS))
         insert_frame(connection, "forecast_accuracy", day_scores(scored, _KEYS))
+
+
+def _remove_scores(connection: Connection, span: tuple[date, date], publications: pd.DataFrame) -> None:
+    """At every lead day, since a rerun may have a shorter horizon than the publication that it replaced."""
+    sql = "DELETE FROM forecast_accuracy WHERE series_id IN :series AND day = :day AND lead_day = :lead_day"
+    for issue_date, series in publications.groupby("issue_date")["series_id"]:
+        for offset in range(_LONGEST_HORIZON.days):
+            if span[0] <= (day := issue_date + timedelta(offset)) <= span[1]:
+                execute(connection, sql, {"series": list(series), "day": day, "lead_day": offset + 1})
 
 
 def _paired(forecasts: pd.DataFrame, actuals: pd.DataFrame) -> pd.DataFrame:

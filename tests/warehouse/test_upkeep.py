@@ -53,3 +53,13 @@ def test_an_analyst_reads_everything_also_after_an_upgrade_and_changes_nothing(p
     for name, message in (("admin", "may write"), ("newcomer", "needs a password")):
         with pytest.raises(SettingsError, match=message):
             grant_analyst(warehouse, name, None)
+
+
+def test_running_an_old_date_again_keeps_the_scores_of_its_neighbours_whose_members_are_gone(warehouse):
+    days = [DAY + timedelta(offset) for offset in range(5)]
+    for day in days:
+        publish_night(warehouse, run_of(day), [night(day)])
+    prune_rows(warehouse, KeepSettings(member_forecast_days=30), now() + timedelta(31))
+    publish_night(warehouse, run_of(days[1], "again"), [night(days[1], error=5)])
+    scores = warehouse.query("SELECT lead_day, bias_mw FROM forecast_accuracy WHERE model = 'blend' ORDER BY day, 1")
+    assert scores.to_numpy().tolist() == [[1, 2], [1, 5], [2, 4], [1, 2], [2, 10], [1, 2], [2, 4]]
