@@ -1,5 +1,6 @@
 """Where the warehouse is, and how to name it without its password."""
 
+import re
 from urllib.parse import quote, unquote
 
 from sqlalchemy import URL, make_url
@@ -9,6 +10,7 @@ from pipeline.core.errors import SettingsError
 from pipeline.core.settings import Settings
 
 _FORMS = "Write sqlite:///var/warehouse.db or postgresql://user:${PASSWORD}@host:5432/database."
+_LOGIN_AS_PARAMETERS = re.compile(r"(?=\?(?:\w+=[^&]*&)*(?:user|password)=)|\Z")
 
 
 def warehouse_url(settings: Settings) -> URL:
@@ -28,10 +30,11 @@ def parse_url(text: str) -> URL:
     if backend not in ("postgresql", "postgres"):
         raise SettingsError(f"warehouse: this is not the address of a SQLite file or a PostgreSQL database. {_FORMS}")
     # An unescaped '@' or '/' in a password would be read as the host, and then shown in messages.
-    login, at, server = rest.rpartition("@")
+    address, parameters = _LOGIN_AS_PARAMETERS.split(rest, maxsplit=1)
+    login, at, server = address.rpartition("@")
     escaped = ":".join(quote(unquote(part), safe="") for part in login.split(":", 1))
     try:
-        return make_url(f"postgresql+psycopg://{escaped}{at}{server}")
+        return make_url(f"postgresql+psycopg://{escaped}{at}{server}{parameters.replace('@', '%40')}")
     except (ArgumentError, ValueError):
         raise SettingsError(f"warehouse: the address cannot be read. {_FORMS}") from None
 

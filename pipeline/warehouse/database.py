@@ -43,10 +43,6 @@ class Warehouse:
         with self._explained(), self._reader.connect() as connection:
             return schema.revision(connection, self.place) is not None
 
-    def check(self) -> None:
-        """Raise if the warehouse cannot be reached or is from a newer release, without writing anything."""
-        self.exists()
-
     @contextmanager
     def writing(self, revision: str | None = None) -> Iterator[Connection]:
         """One transaction on the current schema. Writers take turns, so they cannot deadlock; readers never wait."""

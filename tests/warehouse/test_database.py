@@ -56,7 +56,7 @@ def test_reading_an_empty_warehouse_creates_nothing(warehouse):
 def test_a_warehouse_from_a_newer_release_is_refused(warehouse):
     with warehouse.writing() as connection:
         execute(connection, "UPDATE gridcast_version SET version_num = '9999'")
-    for attempt in (lambda: start_run(warehouse, run_of(DAY)), lambda: warehouse.query("SELECT 1"), warehouse.check):
+    for attempt in (lambda: start_run(warehouse, run_of(DAY)), lambda: warehouse.query("SELECT 1"), warehouse.exists):
         with pytest.raises(StoreError, match=r"newer release.*Upgrade"):
             attempt()
 
@@ -74,6 +74,13 @@ def test_no_password_shows_when_the_server_is_away(address):
         Warehouse("postgresql://" + address.format(port=free_port())).query("SELECT 1")
     assert "hun" not in str(caught.value)
     assert "ter/2" not in str(caught.value)
+
+
+@pytest.mark.parametrize("address", ["u@db:5432/w?password=hun@ter", "db:5432/w?user=u&password=hun@ter"])
+def test_a_password_given_as_a_parameter_may_hold_an_at_sign(address):
+    warehouse = Warehouse(f"postgresql://{address}")
+    assert (warehouse.url.host, warehouse.url.query["password"]) == ("db", "hun@ter")
+    assert warehouse.place in ("postgresql://u@db:5432/w", "postgresql://db:5432/w")
 
 
 def test_the_address_is_relative_to_the_settings(tmp_path):
