@@ -11,7 +11,7 @@ from pipeline.core.settings.monthly import MonthlySettings
 from pipeline.monthly.contract import exposure
 from pipeline.monthly.daily import daily_forecast
 from pipeline.monthly.distribution import P90
-from pipeline.monthly.energy import Energy
+from pipeline.monthly.energy import COMPLETE_MONTH_SHARE, Energy
 from pipeline.monthly.history import History
 from pipeline.monthly.month import interval
 
@@ -69,8 +69,12 @@ def positions(outlooks: pd.DataFrame, settings: MonthlySettings) -> pd.DataFrame
 
 
 def actuals(series_id: str, energy: Energy, issue_date: date, months: int) -> pd.DataFrame:
-    """The last `months` months that were over by the issue date. One with large gaps has no energy."""
+    """The last `months` months that were over by the issue date. One with large gaps has no energy.
+
+    One that lacks only its last day is left out, since a later issue date sees that day as a gap and has the total.
+    """
     first = max(add_months(issue_date, -months), energy.first_day)
     over = months_between(first, min(add_months(issue_date, -1), energy.end - timedelta(1))) if energy.days else []
     rows = [(series_id, month_name(month), energy.total_mwh(month), energy.sound_share(month)) for month in over]
-    return pd.DataFrame(rows, columns=ACTUAL)
+    settled = [row for row in rows if np.isfinite(row[2]) or row[3] < COMPLETE_MONTH_SHARE]
+    return pd.DataFrame(settled, columns=ACTUAL)

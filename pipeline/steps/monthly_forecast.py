@@ -38,6 +38,8 @@ def forecast_shard(shard: Shard, lost_because: str | None = None) -> None:
             continue
         if lost_because:
             result.publication[["method", "reason"]] = "fallback_failed_models", lost_because
+        elif mistakes := histories.mistakes(name):
+            result.publication[["method", "reason"]] = "fallback_failed_check", mistakes[0]
         for frames, frame in zip(
             parts.values(), (result.publication, result.forecast, result.scales, past), strict=True
         ):

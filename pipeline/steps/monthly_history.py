@@ -13,7 +13,7 @@ from pipeline.monthly.temperature import Temperatures, daily_temperatures
 from pipeline.quality.load_repair import repair_load
 from pipeline.quality.weather_repair import repair_weather
 from pipeline.steps.site import Site
-from pipeline.steps.totals import groups_of
+from pipeline.steps.totals import Group, groups_of
 
 
 @dataclass
@@ -26,7 +26,7 @@ class Histories:
 
     def of(self, name: str, issue_date: date) -> History:
         settings = self.site.settings
-        series_ids = [name] if name in self.snapshot.series else sorted(self._groups[name])
+        series_ids = [name] if name in self.snapshot.series else sorted(self._groups[name].series)
         parts = [self._energy(series_id, issue_date) for series_id in series_ids]
         stations = frozenset(one for series_id in series_ids for one in self.site.stations(series_id, self.snapshot))
         if stations not in self._temperatures:
@@ -35,9 +35,13 @@ class Histories:
         energy = parts[0] if len(parts) == 1 else add_up(parts)
         return History(name, energy, settings.calendar, self._temperatures[stations], settings.run_at)
 
+    def mistakes(self, name: str) -> tuple[str, ...]:
+        """What is wrong with a group's entries, so that its history may lack a series."""
+        return () if name in self.snapshot.series else self._groups[name].mistakes
+
     @cached_property
-    def _groups(self) -> dict[str, frozenset[str]]:
-        return {group.name: group.series for group in groups_of(self.site.settings, self.snapshot.series)}
+    def _groups(self) -> dict[str, Group]:
+        return {group.name: group for group in groups_of(self.site.settings, self.snapshot.series)}
 
     def _energy(self, series_id: str, issue_date: date) -> Energy:
         calendar = self.site.settings.calendar

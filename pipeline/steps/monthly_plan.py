@@ -22,7 +22,9 @@ def plan_month(site: Site, month: date, receipt: str | None, chosen: Sequence[st
     settings, snapshot = site.settings, site.lake.snapshot()
     run_id, version = f"monthly-{month_name(month)}-{secrets.token_hex(4)}", settings_version(settings)
     run = Run(run_id, "monthly", month, settings.timezone, version, snapshot.version, settings.synthetic)
-    checks = check_frame(ingest_checks(site, receipt), _unknown_names(settings, snapshot))
+    checks = check_frame(
+        ingest_checks(site, receipt), _unknown_names(settings, snapshot), _bad_groups(settings, snapshot)
+    )
     try:
         names = monthly_series(settings, snapshot, settings.monthly.issue_date(month), chosen)
     except InputError as error:
@@ -58,3 +60,9 @@ def _unknown_names(settings: Settings, snapshot: Snapshot) -> Iterator[Check]:
         for name in sorted(getattr(settings.monthly, key).keys() - set(known)):
             text = f"monthly.{key}: '{name}' is set, but has no readings.{nearest(name, known)}"
             yield Check("", "unknown_series", "warning", 1, text)
+
+
+def _bad_groups(settings: Settings, snapshot: Snapshot) -> Iterator[Check]:
+    for group in groups_of(settings, snapshot.series) if snapshot.series else ():
+        for mistake in group.mistakes:
+            yield Check(group.name, "group_total", "warning" if group.series else "critical", 1, mistake)

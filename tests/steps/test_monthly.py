@@ -119,6 +119,23 @@ def test_a_retry_adds_nothing_and_a_slow_run_does_not_replace_a_newer_one(tmp_pa
     assert february["energy_mwh"].item() > 1.05 * total(LOAD, date(2024, 2, 1))
 
 
+def test_a_group_with_a_mistaken_entry_is_not_passed_off_as_whole(tmp_path):
+    command, site = site_in(tmp_path, groups={"all": ["north", "suoth"], "none": ["west_*"]})
+    told = command("monthly", "--month", "2024-03").err
+    assert "'suoth'" in told
+    assert "'west_*'" in told
+    rows = site.warehouse.query("SELECT series_id, method FROM contract_volume ORDER BY 1")
+    assert rows.to_numpy().tolist() == [["all", "fallback_failed_check"], ["north", "blend"]]
+
+
+def test_a_run_that_has_not_seen_a_months_last_day_does_not_undo_its_total(tmp_path):
+    command, site = site_in(tmp_path, {"north": LOAD.mask(LOAD.index.date == date(2024, 2, 29))})
+    for month in ("2024-04", "2024-03"):
+        command("monthly", "--month", month)
+    february = site.warehouse.query("SELECT energy_mwh FROM monthly_actual WHERE month = '2024-02'")
+    assert february["energy_mwh"].item() == pytest.approx(total(LOAD, date(2024, 2, 1)), rel=0.01)
+
+
 def test_a_change_of_unit_is_pointed_out(tmp_path):
     command, _ = site_in(tmp_path, {"north": LOAD * np.where(LOAD.index >= "2024-02-01", 1000, 1)})
     assert "Check the unit" in command("monthly", "--month", "2024-03").err
