@@ -6,6 +6,10 @@ x-gridcast: &gridcast
   build: .
   init: true
   restart: unless-stopped
+  # The variables that your own settings name.
+  env_file:
+    - path: site.env
+      required: false
   environment: &environment
     AIRFLOW_HOME: /srv/airflow
     AIRFLOW__CORE__EXECUTOR: CeleryExecutor

@@ -58,8 +58,8 @@ def vanished(load: Floats, grid: DayGrid) -> tuple[Mask, Mask]:
     expected = rarely_zero[grid.day] & (floor > 0.1 * level[grid.day])
     low = expected & (load <= 0.02 * floor)
     # Net load glides through zero; a fault arrives in one step, or repeats one value.
-    before = load[np.maximum(last_true(~low & np.isfinite(load)), 0)]
-    faulty = low & ((before > 0.4 * floor) | (load == np.roll(load, 1)) | (load == 0) | low[0])
+    before = last_true(~low & np.isfinite(load))
+    faulty = low & ((before < 0) | (load[before] > 0.4 * floor) | (load == np.roll(load, 1)) | (load == 0))
     code = faulty & (load < -0.005 * floor)
     return code, faulty & ~code
 

@@ -62,8 +62,9 @@ def _leaps(celsius: Floats, minutes: Ints, is_daily: bool) -> Mask:
 
 
 def _stuck(celsius: Floats, minutes: Ints) -> Mask:
-    changed = np.concatenate([[True], celsius[1:] != celsius[:-1]])
-    return np.asarray(minutes - minutes[last_true(changed)] >= _STUCK_MINUTES)
+    """Two or three equal values with gaps between them are chance."""
+    start = last_true(np.concatenate([[True], celsius[1:] != celsius[:-1]]))
+    return np.asarray((minutes - minutes[start] >= _STUCK_MINUTES) & (np.arange(len(start)) - start >= 3))
 
 
 def _far_from_daily_mean(daily: pd.DataFrame) -> Ints:

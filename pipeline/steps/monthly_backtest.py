@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from datetime import date
 
-from pipeline.core.errors import InputError
+from pipeline.core.errors import InputError, SettingsError, StoreError
 from pipeline.core.months import add_months
 from pipeline.monthly.backtest import Backtest, backtest_months, joined
 from pipeline.monthly.history import History
@@ -19,6 +19,8 @@ def replay_months(
     settings, snapshot = site.settings, site.lake.snapshot()
     histories, parts = Histories(site, snapshot), []
     for name in monthly_series(settings, snapshot, settings.monthly.issue_date(months[-1]), series, is_replay=True):
+        if mistakes := histories.mistakes(name):
+            raise SettingsError(mistakes[0])
 
         def history_on(issue_date: date, name: str = name) -> History:
             progress(f"{name}, as of {issue_date}")
@@ -26,6 +28,8 @@ def replay_months(
 
         actual = histories.of(name, add_months(months[-1], 1)).energy
         parts.append(backtest_months(history_on, actual, months, Options.of(settings, name), site.lake.models))
+    if histories.failures:
+        raise StoreError(str(histories.failures[0].example))
     whole = joined(parts)
     if whole.forecast.empty:
         raise InputError("\n".join(["None of these months can be forecast.", *whole.skipped[:5]]))

@@ -49,7 +49,7 @@ def forecast_shard(shard: Shard, lost_because: str | None = None) -> None:
         shard.write(
             name, pd.concat(frames, ignore_index=True) if frames else pd.DataFrame({"series_id": [], "month": []})
         )
-    shard.write(CHECKS, check_frame(checks))
+    shard.write(CHECKS, check_frame(checks, histories.failures))
 
 
 def _checks(history: History, result: MonthResult, last_year: pd.DataFrame) -> Iterator[Check]:

@@ -12,16 +12,18 @@ from pipeline.monthly.history import History
 from pipeline.monthly.temperature import Temperatures, daily_temperatures
 from pipeline.quality.load_repair import repair_load
 from pipeline.quality.weather_repair import repair_weather
+from pipeline.steps.checks import Check, failure
 from pipeline.steps.site import Site
 from pipeline.steps.totals import Group, groups_of
 
 
 @dataclass
 class Histories:
-    """Series with the same stations share their temperatures."""
+    """Series with the same stations share temperatures. Weather that cannot be read is left out, as a failure."""
 
     site: Site
     snapshot: Snapshot
+    failures: list[Check] = field(default_factory=list)
     _temperatures: dict[frozenset[str], Temperatures | None] = field(default_factory=dict)
 
     def of(self, name: str, issue_date: date) -> History:
@@ -30,8 +32,7 @@ class Histories:
         parts = [self._energy(series_id, issue_date) for series_id in series_ids]
         stations = frozenset(one for series_id in series_ids for one in self.site.stations(series_id, self.snapshot))
         if stations not in self._temperatures:
-            weather = repair_weather(self.snapshot.weather(stations - {TARIFF_STATION}))
-            self._temperatures[stations] = daily_temperatures(weather, settings.timezone)
+            self._temperatures[stations] = self._read_temperatures(stations)
         energy = parts[0] if len(parts) == 1 else add_up(parts)
         return History(name, energy, settings.calendar, self._temperatures[stations], settings.run_at)
 
@@ -42,6 +43,14 @@ class Histories:
     @cached_property
     def _groups(self) -> dict[str, Group]:
         return {group.name: group for group in groups_of(self.site.settings, self.snapshot.series)}
+
+    def _read_temperatures(self, stations: frozenset[str]) -> Temperatures | None:
+        try:
+            weather = repair_weather(self.snapshot.weather(stations - {TARIFF_STATION}))
+            return daily_temperatures(weather, self.site.settings.timezone)
+        except Exception as error:
+            self.failures.append(failure("", "clean_weather", error))
+            return None
 
     def _energy(self, series_id: str, issue_date: date) -> Energy:
         calendar = self.site.settings.calendar

@@ -46,6 +46,13 @@ def test_a_lasting_step_is_left(factor):
     assert repaired(np.where(np.arange(len(TRUE)) >= AT, factor * TRUE, TRUE))["flag"].isna().all()
 
 
+@pytest.mark.parametrize("first", [0, TRUE[0]])
+def test_a_glide_through_zero_is_left_whatever_the_first_reading(first):
+    sunny = TRUE - 1.05 * TRUE[AT] * np.exp(-0.5 * ((np.arange(len(TRUE)) - AT) / 6) ** 2)
+    sunny[0] = first
+    assert sunny.min() < 0 and repaired(sunny)["flag"][24:].isna().all()
+
+
 def test_habits_are_not_faults():
     local = TIMES.tz_convert(CALENDAR.timezone)
     lights = np.where((local.hour < 6) | (local.hour > 19), 2.0, 0.0)

@@ -25,3 +25,7 @@ def test_a_daily_extreme_is_judged_by_its_mean():
     rows = repair_weather(pd.concat(weather_rows(days, values, name, 1440) for name, values in given.items()))
     assert sorted(rows.loc[rows["flag"].notna(), "raw_value"]) == [-38.6, 54.9]
     assert rows.loc[rows["flag"].notna(), "value"].isna().all()
+
+
+def test_a_station_read_once_a_day_may_repeat_a_temperature():
+    assert repair_weather(weather_rows(TIMES[::24][:5], [7, 8, 8, 8, 9]))["flag"].isna().all()

@@ -126,6 +126,19 @@ def test_a_group_with_a_mistaken_entry_is_not_passed_off_as_whole(tmp_path):
     assert "'west_*'" in told
     rows = site.warehouse.query("SELECT series_id, method FROM contract_volume ORDER BY 1")
     assert rows.to_numpy().tolist() == [["all", "fallback_failed_check"], ["north", "blend"]]
+    assert "'suoth'" in command("backtest-monthly", "--from", "2024-03", "--to", "2024-03", code=2).err
+
+
+def test_damaged_weather_is_named_and_does_not_cost_the_month(tmp_path):
+    config = write_site(tmp_path, meter_rows(north=LOAD))
+    gridcast("ingest", "--config", config)
+    site = open_site(config)
+    path = next(file.path for file in site.lake.snapshot().files if file.kind == "weather")
+    site.lake.objects.put(path, b"damaged")
+    done = gridcast("monthly", "--month", "2024-03", "--config", config)
+    assert (done.code, path in done.err) == (0, True)
+    assert site.warehouse.query("SELECT method FROM contract_volume")["method"].tolist() == ["blend"]
+    assert site.warehouse.query("SELECT status FROM pipeline_run")["status"].tolist() == ["degraded"]
 
 
 def test_a_run_that_has_not_seen_a_months_last_day_does_not_undo_its_total(tmp_path):
