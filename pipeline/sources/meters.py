@@ -1,6 +1,6 @@
 """Reads a table of meter data as readings: UTC interval starts and average MW."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -23,7 +23,7 @@ from pipeline.sources.meter_columns import choose_values, series_of, units_of
 from pipeline.sources.numbers import read_numbers
 from pipeline.sources.rows import Rows, timed_rows
 from pipeline.sources.tables.table import Table
-from pipeline.sources.times.spacing import LONGEST_MINUTES, interval_lengths, is_interval, lengths_before
+from pipeline.sources.times.spacing import LONGEST_MINUTES, coarse_series, interval_lengths, is_interval, lengths_before
 
 _MOST_STRAYS = 0.1
 _FEW_ROWS = 100
@@ -69,6 +69,8 @@ def read_meters(table: Table, options: MeterReading, context: Context) -> Conten
     if meters and "" in meters and (is_nameless := (groups == meters.index("")) & ~np.isnan(any_value)).any():
         raise InputError(f"{rows.table.place(int(is_nameless.argmax()))}: the series has no name. Mend the line.")
     instants, declared = instants_of(rows, groups, any_value, context), declared_minutes(rows)
+    if meters and len(meters) > 1 and len(instants.order) and declared is None and not options.interval_minutes:
+        instants = _without_coarse_series(table.origin, instants, groups, meters, context)
 
     contents, complete = [], None
     for place, own, name in zip(rows.values, values, _column_names(rows, options, meters, context), strict=True):
@@ -84,14 +86,31 @@ def read_meters(table: Table, options: MeterReading, context: Context) -> Conten
                 rows, instants, order, groups, declared, context
             )
             complete = intervals if order is instants.order else complete
-            if len(names) > 1 and len(order) < len(own):
-                _report_empty_series(table.origin, names, groups, groups[order], context)
+            if len(names) > 1 and len(order) < len(instants.order):
+                _report_empty_series(table.origin, names, groups[instants.order], groups[order], context)
             column = _Column(place, names, *intervals, in_order(own, intervals[0]))
             contents.append(_as_power(rows, column, instants.are_ends, options, context))
     if not contents:
         raise NoTable(f"{table.origin}: no row has both a valid time and a value.")
     frame = pd.concat([content.frame for content in contents], ignore_index=True)
     return Content(frame, [edge for content in contents for edge in content.edges])
+
+
+def _without_coarse_series(
+    origin: str, instants: Instants, groups: Ints, meters: list[str], context: Context
+) -> Instants:
+    """A daily total must not be taken for one reading as long as those of the other series."""
+    order = instants.order
+    series = in_order(groups, order)
+    coarse = coarse_series(series, in_order(instants.utc, order))
+    if not coarse or (is_coarse := np.isin(series, coarse)).all():
+        return instants
+    context.warn(
+        f"{origin}: the stamps of {listed([meters[at] for at in coarse])} are regularly more than {LONGEST_MINUTES} "
+        "minutes apart, and those rows were left out. Export finer data. If rows are only missing: "
+        + way_out("interval_minutes", "15", "another")
+    )
+    return replace(instants, order=order[~is_coarse])
 
 
 def _report_empty_series(origin: str, names: list[str], written: Ints, valued: Ints, context: Context) -> None:

@@ -8,6 +8,7 @@ from pipeline.core.grid import Floats, Ints, Mask
 from pipeline.sources import words
 from pipeline.sources.context import Context, Unsettled, quoted
 
+_SHORTEST_DAY_MINUTES = 1380
 _WAY_OUT = "Set cumulative: true or false for this source (flags: --cumulative, --no-cumulative)."
 
 
@@ -32,12 +33,15 @@ def is_register(series: Ints, minutes: Ints, values: Floats, origin: str, header
         return context.prove("cumulative", False, "the values rise and fall")
     if is_named and len(rises):
         return context.prove("cumulative", True, "the header says so, and the values only rise")
-    is_even = len(rises) > 1 and np.allclose(rises, rises[0])
-    if len(rises) >= 20 and np.diff(minutes)[same].sum() >= 1380 and not is_even:
+    keeps_rising = len(rises) >= 20 and not np.allclose(rises, rises[0])
+    spans = np.bincount(series[1:][same], np.diff(minutes)[same])
+    # A day of one series, since the loads of many rise together for an hour each morning.
+    if keeps_rising and spans.max() >= _SHORTEST_DAY_MINUTES:
         return context.prove("cumulative", True, "the values only rise, apart from resets")
     if (precedent := context.precedent("cumulative")) is not None:
         return bool(precedent)
-    if len(rises) >= 3 and not len(falls) and np.median(values) > 200 * rises.max():
+    rise_together = keeps_rising and len(spans) > 1
+    if rise_together or (len(rises) >= 3 and not len(falls) and np.median(values) > 200 * rises.max()):
         raise Unsettled(f"{origin}: {quoted(header)} only rises, so it may be a register's running total. {_WAY_OUT}")
     if len(rises) >= 20:
         context.warn(f"{origin}: {quoted(header)} only rises, but was read as energy for each interval. {_WAY_OUT}")

@@ -109,7 +109,12 @@ _LOAD_UNIT = re.compile(
 )
 _SCALED = re.compile(
     r"(?:(?:\b|[x×*])10+|\b0[.,]0*1|['’,]000s?|10\^\d|thousands?(?: of)?|tsd\.?|[百亿億]万?) ?x? ?[kmg]?wh?\b"
+    r"|\b[kmg][ _-]wh\b"
 )
+
+
+def names_zone(header: str) -> bool:
+    return ZONE.within(header) or words_of(header) == ("time", "zone")
 
 
 def load_units_in(text: str) -> list[Unit]:

@@ -66,7 +66,7 @@ def test_the_unit_comes_from_the_header(header, megawatts):
     assert read(table([2, 1], header, minutes=15))["load_mw"][0] == pytest.approx(megawatts)
 
 
-@pytest.mark.parametrize("header", ["load", "Load (1000 kWh)", "Load (x10 MW)", "Load kW or kWh", "Load (kVA)"])
+@pytest.mark.parametrize("header", ["load", "Load (1000 kWh)", "Load (x10 MW)", "Load kW or kWh", "Load (kVA)", "K Wh"])
 def test_a_unit_in_doubt_stops(header):
     with pytest.raises(InputError, match=r"Set unit.*--unit"):
         read(table([2, 1], header))
@@ -130,3 +130,20 @@ def test_a_short_rise_of_large_values_stops_until_it_is_set():
         read(text)
     assert_readings(read(text, cumulative=True), utc("2024-01-15", 3), 60, [0.002, 0.003, 0.001])
     assert len(read(text, cumulative=False)) == 4
+
+
+def test_many_meters_that_rise_for_one_morning_hour_are_not_taken_for_registers():
+    used = {(meter, part): 100 + meter + part * (3 + meter % 4) for meter in range(40) for part in range(4)}
+    text = lines("meter,time,kWh", [f"m{m},2024-01-15 06:{15 * part:02d},{kwh}" for (m, part), kwh in used.items()])
+    with pytest.raises(InputError, match="Set cumulative"):
+        read(text)
+    assert read(text, cumulative=False)["load_mw"].sum() / 4 == pytest.approx(sum(used.values()) / 1000)
+
+
+@pytest.mark.parametrize("minutes", [120, 1440])
+def test_a_meter_that_is_read_seldom_does_not_borrow_the_interval_of_the_others(minutes):
+    often, seldom = utc("2024-01-15", 480, 30), utc("2024-01-15", 10, minutes).delete(4)
+    rows = [f"fine,{at:%F %R},{kwh}" for at, kwh in zip(often, level(480), strict=True)]
+    frame, context = read_with_context(lines("meter,time,kWh", rows + [f"coarse,{at:%F %R},240" for at in seldom]))
+    assert_readings(frame, often, 30, [kwh / 500 for kwh in level(480)])
+    assert "'coarse'" in context.warnings[0]

@@ -3,15 +3,31 @@
 import numpy as np
 import pandas as pd
 
-from pipeline.core.grid import DAY_MINUTES, Ints, Mask
+from pipeline.core.grid import DAY_MINUTES, Floats, Ints, Mask
 
 LONGEST_MINUTES = 60
+_LONGEST_SECONDS = 60 * LONGEST_MINUTES
 _SHORT_RUN = 3
 _LASTING_MINUTES = 720
 
 
 def is_interval(minutes: Ints) -> Mask:
     return (minutes > 0) & (minutes <= LONGEST_MINUTES) & (DAY_MINUTES % np.maximum(minutes, 1) == 0)
+
+
+def coarse_series(series: Ints, seconds: Floats) -> list[int]:
+    """The series whose stamps, sorted by series and time, keep a regular spacing that is too wide for a reading."""
+    firsts = np.flatnonzero(np.diff(series, prepend=-1))
+    lasts = np.append(firsts[1:], len(series)) - 1
+    is_sparse = (lasts - firsts >= _SHORT_RUN) & (
+        seconds[lasts] - seconds[firsts] > (lasts - firsts) * _LONGEST_SECONDS
+    )
+    coarse = []
+    for first, last in zip(firsts[is_sparse], lasts[is_sparse], strict=True):
+        gaps = np.diff(seconds[first : last + 1])
+        if gaps.min() > _LONGEST_SECONDS and (gaps == np.median(gaps)).mean() > 0.5:
+            coarse.append(int(series[first]))
+    return coarse
 
 
 def interval_lengths(series: Ints, starts: Ints, usual: int | None) -> Ints:
