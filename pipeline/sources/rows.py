@@ -19,7 +19,7 @@ from pipeline.sources.times.dates import DAY_SECONDS, FIRST_YEAR, LAST_YEAR, mon
 from pipeline.sources.times.periods import read_counts, read_periods
 from pipeline.sources.times.slots import slot_columns
 from pipeline.sources.times.stamps import Stamps, read_offsets, read_stamps, read_times_of_day, with_end
-from pipeline.sources.times.zones import Zone, zone_of
+from pipeline.sources.times.zones import Zone, check_zone_columns, zone_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,6 +121,8 @@ def _stamps(table: Table, roles: Roles, values: list[int], zone: Zone, context: 
             else _times_of_day(table, roles["end"], zone)
         )
         stamps = with_end(stamps, end)
+    if (stamps.offset is None or "number" in roles) and zone.fixed is None and not context.options.timezone:
+        check_zone_columns(table, zone)
     if "zone" in roles and stamps.offset is None:
         stamps = replace(stamps, offset=read_offsets(table, roles["zone"], zone.name))
     if "flag" in roles:

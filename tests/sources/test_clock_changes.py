@@ -132,6 +132,16 @@ def test_a_zone_that_the_file_names_outranks_the_sites(header, zone, first):
     assert_readings(read(day_of("2024-07-15", header, clocks(range(3))), zone), utc(first, 3), 60, level(3))
 
 
-def test_a_header_in_another_zones_standard_time_stops():
+@pytest.mark.parametrize("header", ["Time (EST)", "Time (EDT)"])
+def test_a_header_in_another_zones_standard_or_summer_time_stops(header):
     with pytest.raises(InputError, match="Set timezone"):
-        read(day_of("2024-07-15", "Time (EST)", clocks(range(3))), "America/Chicago")
+        read(day_of("2024-07-15", header, clocks(range(3))), "America/Chicago")
+
+
+@pytest.mark.parametrize("name", ["CST", "America/Chicago"])
+def test_a_column_that_names_another_zone_stops_until_the_zone_is_set(name):
+    text = lines("time,time zone,MW", [f"2024-01-15 0{hour}:00,{name},{hour % 2}" for hour in range(3)])
+    with pytest.raises(InputError, match=f"'{name}' in column 'time zone'.*Set timezone"):
+        read(text, ZONE)
+    for frame in (read(text, ZONE, timezone="America/Chicago"), read(text, "America/Winnipeg")):
+        assert_readings(frame, utc("2024-01-15 06:00", 3), 60, [0, 1, 0])

@@ -100,6 +100,18 @@ def test_one_file_settles_the_order_of_the_date_for_the_others_in_this_run_and_t
     assert_readings(stored(site), STARTS, 60, LOAD)
 
 
+def test_corrections_a_month_apart_are_not_moved_to_two_days_that_follow_one_another(tmp_path):
+    put(tmp_path, "a", range(72), form="%d/%m/%Y %R")
+    ingest(site := site_in(tmp_path))
+    (tmp_path / "in/b").write_text("time,MW\n05/01/2024 09:00,7\n05/02/2024 09:00,8\n")
+    (message,) = ingest(site).problems["example"]
+    assert "5 January 2024 or 1 May 2024" in message
+    assert len(stored(site)) == 72
+    ingest(site := site_in(tmp_path, {"date_order": "dmy"}))
+    found = stored(site).query("load_mw < 9")["interval_start"]
+    assert sorted(found.dt.strftime("%F")) == ["2024-01-05", "2024-02-05"]
+
+
 @pytest.mark.parametrize("order", [(0, 1, 2), (2, 0, 1)])
 def test_registers_lose_no_interval_between_files_in_any_order(tmp_path, order):
     registers = [sum(LOAD[:at]) for at in range(72)]

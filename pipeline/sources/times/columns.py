@@ -83,8 +83,8 @@ def find_roles(table: Table, taken: set[int], context: Context) -> Roles:
         header = table.header(column)
         if column in roles.values():
             continue
-        is_zone = words.ZONE.within(header) or words.words_of(header) == ("time", "zone")
-        if is_zone and kind_of(table, column) == "zone" and not _is_absolute(table, next(iter(roles.values()))):
+        is_zone = words.names_zone(header) and kind_of(table, column) == "zone"
+        if is_zone and not _is_absolute(table, next(iter(roles.values()))):
             roles.setdefault("zone", column)
         elif words.REPEAT_FLAG.within(header) and len(set(table.sample(column))) <= 2:
             roles.setdefault("flag", column)

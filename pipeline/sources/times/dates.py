@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from pipeline.core.grid import Floats, day_number
+from pipeline.core.grid import Floats, Ints, day_number
 from pipeline.sources.context import Context, Unsettled, way_out
 from pipeline.sources.words import without_accents
 
@@ -125,20 +125,33 @@ def _order(texts: list[str], days: dict[str, Floats], cite: Callable[[int], str]
 
     steps = {order: np.diff(np.unique(days[order][np.isfinite(days[order])])) for order in orders}
     unbroken = [order for order in orders if len(steps[order]) and (steps[order] == 1).mean() >= 0.5]
+    # Corrections for 5 January and 5 February also follow one another, as 1 and 2 May.
+    rivals = [order for order in context.precedents.shown.get("date_order", []) if order in orders]
+    if len(unbroken) == 1 and rivals and unbroken[0] not in rivals:
+        raise _ambiguous(texts, days, [*rivals, *unbroken], cite, "this file suggests another order than the others")
     if len(unbroken) == 1:
         return context.prove("date_order", unbroken[0], "only in this order do the days follow one another")
     orders = unbroken or orders
     if len(orders) > 1 and not any(re.fullmatch(r"\d+-\d+-\d+", text) for text in texts):
         orders = [order for order in orders if order != "ymd"]
-    differ = np.flatnonzero(np.ptp([days[order] for order in orders], axis=0) > 0)
+    differ = _differing(days, orders)
     if not len(differ):
         return orders[0]
     if (precedent := context.precedent("date_order")) in orders:
         return str(precedent)
     if "dmy" in orders and all(re.fullmatch(r"\d+\. ?\d+\. ?\d+\.?", texts[at]) for at in differ):
         return context.decide("date_order", "dmy", "dates with dots have the day first")
-    dates = [day for order in orders if (day := readings_of(texts[differ[0]])[order])]
+    raise _ambiguous(texts, days, orders, cite, "no other row settles it")
+
+
+def _differing(days: dict[str, Floats], orders: list[str]) -> Ints:
+    return np.flatnonzero(np.ptp([days[order] for order in orders], axis=0) > 0)
+
+
+def _ambiguous(
+    texts: list[str], days: dict[str, Floats], orders: list[str], cite: Callable[[int], str], why: str
+) -> Unsettled:
+    first = int(next(iter(_differing(days, orders)), 0))
+    dates = [day for order in orders if (day := readings_of(texts[first])[order])]
     meanings = " or ".join(f"{day.day} {day:%B %Y}" for day in dates)
-    raise Unsettled(
-        f"{cite(int(differ[0]))} could be {meanings}, and no other row settles it. {way_out('date_order', *orders)}"
-    )
+    return Unsettled(f"{cite(first)} could be {meanings}, and {why}. {way_out('date_order', *orders)}")

@@ -16,11 +16,12 @@ from pipeline.sources.context import Context, Unsettled, quoted, way_out
 from pipeline.sources.tables.table import Table
 from pipeline.sources.times.clocks import abbreviations_of, read_offset
 from pipeline.sources.times.dates import DAY_SECONDS
-from pipeline.sources.words import fold, words_of
+from pipeline.sources.words import fold, names_zone, words_of
 
 _EUROPEAN = {"cet": "CET", "cest": "CET", "mez": "CET", "mesz": "CET", "eet": "EET", "eest": "EET", "wet": "WET"}
 _PREVAILING = {"ept": "EST5EDT", "cpt": "CST6CDT", "mpt": "MST7MDT", "ppt": "PST8PDT"}
-_STANDARD = ("est", "cst", "mst", "pst", "aest", "jst", "kst", "nzst")
+# A header may name one half of the year and mean the other too, so these do not settle the zone.
+_ONE_SEASON = re.compile(r"(?:[ecmp]|a[ecw]|nz)[sd]t|[jk]st")
 _ZONE_TITLE = re.compile(r"(?:time ?zone|zeitzone|fuseau horaire|times? (?:are|is)(?: given)? in|timestamps in)\W*(.*)")
 
 
@@ -114,6 +115,22 @@ def zone_of(table: Table, time_columns: list[int], context: Context) -> Zone:
     return zone
 
 
+def check_zone_columns(table: Table, zone: Zone) -> None:
+    """Stop if a column names a zone whose offset cannot be read, and which is not the one in use."""
+    own = abbreviations_of(zone.name)
+    for column in (column for column in range(len(table.names)) if names_zone(table.header(column))):
+        for cell in dict.fromkeys(table.sample(column)):
+            if "/" in cell and cell in available_timezones():
+                is_other = abbreviations_of(cell) != own
+            else:
+                is_other = bool(re.fullmatch(r"[A-Z]{1,3}ST", cell)) and math.isnan(read_offset(cell, zone.name))
+            if is_other and cell not in ("DST", "LST"):
+                raise Unsettled(
+                    f"{table.origin}: {quoted(cell)} in column {quoted(table.label(column))} is another zone than "
+                    f"{zone.name}. {way_out('timezone', 'ZONE')}"
+                )
+
+
 def _named_in(text: str, table: Table, context: Context) -> Zone | None:
     site = context.site_zone
     if match := re.search(r"(?:utc|gmt) ?[-+−]\d\d?(?::?\d\d)?", fold(text)):
@@ -129,7 +146,7 @@ def _named_in(text: str, table: Table, context: Context) -> Zone | None:
         if word in _EUROPEAN or word in _PREVAILING:
             name = (_EUROPEAN | _PREVAILING)[word]
             return Zone(site if set(abbreviations_of(name).items()) <= set(own.items()) else name)
-        if word in _STANDARD:
+        if _ONE_SEASON.fullmatch(word):
             raise Unsettled(
                 f"{table.origin}: {quoted(text)} names another zone than {site}. {way_out('timezone', 'ZONE')}"
             )
