@@ -61,7 +61,7 @@ WEATHER_UNIT_TABLES = {
     "wind_speed": _table(
         (Unit("m/s"), "ms mps"),
         (Unit("km/h", 1 / 3.6), "kmh kph"),
-        (Unit("mph", 0.44704), "mp/h"),
+        (Unit("mph", 0.44704), "mp/h mi/h"),
         (Unit("knots", 1852 / 3600), "kn kt kts knot"),
     ),
 }

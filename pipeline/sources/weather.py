@@ -218,6 +218,8 @@ def _variable(
             order, seconds, lengths = order[on_grid], seconds[on_grid], lengths[on_grid]
     else:
         lengths = np.zeros(len(order), dtype=np.int64)
+    if variable == "price":
+        _report_lapses(rows.table.origin, seconds, lengths, context)
     converted = (values[order] + unit.shift) * unit.factor
     return pd.DataFrame(
         {
@@ -229,6 +231,16 @@ def _variable(
             "issued_at": as_times(layout.issued[order]),
         }
     )
+
+
+def _report_lapses(origin: str, starts: Floats, lengths: Ints, context: Context) -> None:
+    """A list of price changes reads as short intervals, with no price between them."""
+    lapses = np.diff(starts) / 60 - lengths[:-1] > np.where(lengths[:-1] < DAY_MINUTES, 0, 60)
+    if lapses.sum() > len(lapses) / 4:
+        context.warn(
+            f"{origin}: {lapses.sum()} of {len(starts)} prices end before the next starts, as each holds for one "
+            "interval of at most a day. Write a row for every interval, or both ends of each."
+        )
 
 
 def _step_minutes(rows: Rows, order: Ints, groups: Ints, seconds: Floats, context: Context) -> int:

@@ -26,6 +26,7 @@ _OTHER_QUANTITY = vocabulary(
     "normals flag quality code direct diffuse specific chill equipment sustained generation capacity duration backup"
 )
 _HIGHEST, _LOWEST = vocabulary("max ~maxim tmax high 最高"), vocabulary("min ~minim tmin low 最低")
+_FRACTIONS = re.compile(r"(?i)(?:0[.,]0*1|1/10+) ?(?:mm|m/s|in|°)|tenths")
 _IMPERIAL = {"precipitation": "inch", "wind_speed": "mph"}
 # No air is hotter than this in °C, and no sunlight stronger in W/m².
 _HOTTEST, _BRIGHTEST = 57, 2000
@@ -84,10 +85,15 @@ def unit_of(table: Table, column: int, variable: str, values: Floats, source: We
         *units_in_cells(table, column),
         *re.findall(r"[(\[（](?:in )?([^)\]）]+)", header),
         *re.findall(r"(?i)[°º] ?[cfk]\b|[℃℉]|(?<=temp)[cf]\b|(?<=tmp)[cf]\b|(?<=[_ ])[^_ ]+$", header),
+        *re.findall(r"(?i)temp(?:erature)?[_ ]([cf])[_ ]", header),
+        *re.findall(r"(?i)km[_ ]h", header),
     ]
-    for spelling in spellings:
-        if unit := find_unit(spelling, units):
-            return weather_unit(variable, context.prove(key, unit.name, "the header names it"))
+    unit = next(filter(None, (find_unit(spelling, units) for spelling in spellings)), None)
+    if _FRACTIONS.search(header) and not (unit and unit.name == "0.1C"):
+        advice = f"Set units: {{{variable}: 0.1C}} for this source" if "temperature" in variable else "Convert it"
+        raise Unsettled(f"{table.origin}: {quoted(header)} is in fractions of a unit. {advice}.")
+    if unit:
+        return weather_unit(variable, context.prove(key, unit.name, "the header names it"))
     known = values[np.abs(values) < 999] if variable != "irradiance" else values[~np.isnan(values)]
     high = float(np.quantile(known, 0.98)) if len(known) else 0.0
     name = _by_size(variable, high, key, context)

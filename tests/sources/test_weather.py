@@ -35,6 +35,7 @@ def test_units_in_the_header_are_converted_and_a_sum_is_of_the_hour_before():
         ("temp", [68, 86], {}),
         ("temp", [293.15, 303.15], {}),
         ("temp_c", [20, 30], {}),
+        ("Temp (0.1 °C)", [200, 300], {}),
         ("x", [200, 300], {"columns": {"temperature": "x"}, "units": {"temperature": "0.1C"}}),
     ],
 )
@@ -94,3 +95,31 @@ def test_a_forecast_with_only_a_date_counts_as_issued_when_that_day_ends():
 def test_lead_hours_are_not_taken_for_the_time_of_day():
     with pytest.raises(InputError, match="'lead_hours' counts from the issue time"):
         weather(lines("issue_time,lead_hours,temp", [f"2024-01-14 03:00,{lead},5" for lead in range(48)]))
+
+
+@pytest.mark.parametrize(
+    ("header", "cell", "value"),
+    [("temp_f_avg", 50, 10), ("Temp F (avg)", 41, 5), ("wind_speed_km_h", 36, 10), ("Wind (mi/h)", 10, 4.4704)],
+)
+def test_a_unit_within_the_name_is_found(header, cell, value):
+    assert list(weather(hourly(header, [cell] * 2))["value"]) == pytest.approx([value] * 2)
+
+
+def test_tenths_of_a_millimetre_are_not_taken_for_millimetres():
+    frame, context = read_with_context(hourly("temp,Rain (0.1 mm)", ["5,30", "6,0"]), kind=WeatherSource)
+    assert set(frame["variable"]) == {"temperature"}
+    assert "precipitation is left out" in context.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("stamps", "warnings"),
+    [
+        (["2024-01-01", "2024-02-01", "2024-03-01"], 1),
+        ([f"2024-01-{day} {hour:02d}:00" for day in (15, 16) for hour in (0, 7, 17, 21)], 1),
+        (["2024-10-26", "2024-10-27", "2024-10-28"], 0),
+    ],
+)
+def test_prices_that_are_listed_only_when_they_change_are_reported(stamps, warnings):
+    text = lines("time,price", [f"{stamp},{n % 3}" for n, stamp in enumerate(stamps)])
+    _, context = read_with_context(text, "Europe/Berlin", kind=TariffSource)
+    assert sum("end before the next starts" in warning for warning in context.warnings) == warnings
