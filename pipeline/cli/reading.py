@@ -84,10 +84,21 @@ def print_preview(preview: "Preview") -> None:
     """What was decided and why, then each series with its span and gaps, and a chart of the first few."""
     import pandas as pd
 
-    from pipeline.steps.preview import outline, summary
-
     decisions = [(one.key, _plain(one.value), one.why) for one in preview.decisions]
     print_table(pd.DataFrame(decisions, columns=["what", "read as", "why"]), preview.origin)
+    if preview.frame.empty:
+        warn(f"{preview.origin}: it gives no interval on its own. A register needs two readings in a row for each.")
+    else:
+        _print_series(preview)
+    for message in preview.warnings:
+        warn(message)
+
+
+def _print_series(preview: "Preview") -> None:
+    import pandas as pd
+
+    from pipeline.steps.preview import outline, summary
+
     table = summary(preview)
     print_table(table.head(_SHOWN_SERIES), f"Times in {preview.timezone}")
     if len(table) > _SHOWN_SERIES:
@@ -99,13 +110,8 @@ def print_preview(preview: "Preview") -> None:
             low, high = values.min(), values.max()
             levels = ((values - low) / (high - low or 1) * (len(_BARS) - 1)).round()
             bars = "".join(" " if pd.isna(at) else (_BARS if can_draw else "_.-:=+*#")[int(at)] for at in levels)
-            console.print(
-                f"  {label:<17}{bars}  {low:.4g} to {high:.4g}"
-                if high < 1e4
-                else f"  {label:<17}{bars}  {low:,.0f} to {high:,.0f}"
-            )
-    for message in preview.warnings:
-        warn(message)
+            form = ".4g" if high < 1e4 else ",.0f"
+            console.print(f"  {label:<17}{bars}  {low:{form}} to {high:{form}}")
 
 
 def _plain(value: object) -> str:

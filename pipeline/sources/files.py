@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from pipeline.core.errors import InputError
+from pipeline.core.settings.base import with_home
 from pipeline.sources import limits
 
 # What editors, browsers and upload tools name a file until they are done with it.
@@ -37,14 +38,14 @@ def find_files(pattern: str, folder: Path) -> list[File]:
 
 
 def _local(pattern: str, folder: Path) -> list[File]:
-    exact = folder / Path(pattern).expanduser()
+    exact = folder / with_home(pattern)
     try:
         if exact.is_file():
             return [local_file(exact, folder)]
         if exact.is_dir():
             paths = list(exact.iterdir())
         else:
-            found = glob.iglob(str(Path(pattern).expanduser()), root_dir=folder, recursive=True)  # noqa: PTH207
+            found = glob.iglob(str(with_home(pattern)), root_dir=folder, recursive=True)  # noqa: PTH207
             paths = [folder / name for name in found]
     except OSError as error:
         raise InputError(f"{pattern}: {error.strerror}. Check path for this source.") from error

@@ -13,6 +13,7 @@ import pandas as pd
 
 from pipeline.core.errors import InputError, SettingsError
 from pipeline.core.settings import parse_settings, settings_path
+from pipeline.core.settings.base import with_home
 from pipeline.core.settings.sources import MeterSource, Source, WeatherSource
 from pipeline.sources.context import Decision, Precedents
 from pipeline.sources.files import File, find_files
@@ -63,7 +64,7 @@ def write_settings(
 
     entries: dict[str, list[Entry]] = {"meters": [], "weather": []}
     previews: list[Preview] = []
-    for group in _groups(paths, weather_paths, flags, zone):
+    for group in _groups(paths, weather_paths, flags, zone, target):
         wanted: list[tuple[str, type[Source], Mapping[str, Any]]] = []
         if not group.is_weather:
             wanted.append(("meters", MeterSource, reading))
@@ -101,14 +102,18 @@ def _write(target: Path, text: str, force: bool) -> None:
         raise SettingsError(f"{target}: {error.strerror}. Name another place with --config.") from error
 
 
-def _groups(paths: Sequence[str], weather_paths: Sequence[str], flags: MeterSource, zone: str) -> list[_Group]:
+def _groups(
+    paths: Sequence[str], weather_paths: Sequence[str], flags: MeterSource, zone: str, target: Path
+) -> list[_Group]:
     groups: dict[object, _Group] = {}
     for path, is_weather in [*((path, False) for path in paths), *((path, True) for path in weather_paths)]:
-        files = find_files(path, Path.cwd())
+        files = [file for file in find_files(path, Path.cwd()) if Path(file.location).resolve() != target.resolve()]
         if not files:
             raise InputError(f"{path}: there is no such file. Check the name.")
         surveys = [survey(file, MeterSource(path=path) if is_weather else flags, zone) for file in files]
-        is_pattern = not Path(path).is_file() and len({one.names for one in surveys}) == 1
+        # The settings' own folder would have every night read the settings, and whatever else is written there.
+        holds_settings = with_home(path).resolve() == target.resolve().parent
+        is_pattern = not with_home(path).is_file() and not holds_settings and len({one.names for one in surveys}) == 1
         for file, found in zip(files, surveys, strict=True):
             group = _Group([], found, is_weather or found.is_weather_only, path if is_pattern else None)
             own = groups.setdefault((found.names, group.is_weather, group.pattern), group).files
@@ -181,5 +186,5 @@ def _from(folder: Path, path: str) -> str:
     """A path from the settings' folder if it lies within it, else in full."""
     if "://" in path:
         return path
-    full = Path(os.path.normpath(Path(path).expanduser().absolute()))
+    full = Path(os.path.normpath(with_home(path).absolute()))
     return str(full.relative_to(folder) if full.is_relative_to(folder) else full)

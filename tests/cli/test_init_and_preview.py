@@ -51,6 +51,7 @@ def test_preview_as_csv_is_only_readings_and_safe_for_a_spreadsheet():
         (("preview", "a.csv", "--timezone", "UTC", "--where", "x"), "COLUMN=TEXT"),
         (("init", "a.csv", *SITE), "--date-order"),
         (("init", "absent.csv", *SITE), "no such file"),
+        (("init", "~$absent.xlsx", *SITE), "no such file"),
         (("init", "a.csv", "--timezone", "UTC", "--country", "XX"), "XX"),
         (("init", "a.csv", *SITE, "--latitude", "5"), "longitude"),
     ],
@@ -74,6 +75,21 @@ def test_init_spells_out_its_decisions_so_that_a_later_file_cannot_change_them()
     expected = [(value + 0.5) / 1000 for value in level(24)]
     assert_readings(site.lake.snapshot().readings(["Zähler #1: [kW]"]), utc("2024-03-01 23:00", 24), 60, expected)
     assert "2024-03-02 00:00" in gridcast("preview", "in/2.csv").out
+
+
+def test_preview_of_a_single_register_reading_says_that_it_gives_no_interval():
+    Path("a.csv").write_text("time,kWh\n2024-01-15 00:00,81250\n")
+    outcome = gridcast("preview", "a.csv", "--timezone", "UTC", "--cumulative", "--interval-minutes", "60")
+    assert (outcome.code, "no interval" in outcome.err) == (0, True)
+
+
+def test_settings_that_are_written_beside_the_files_are_not_read_as_one_of_them():
+    for day in (13, 14):
+        write_day(f"{day}.csv", f"{day}.01.2024")
+    assert [gridcast("init", ".", *SITE, "--force").code for _ in range(2)] == [0, 0]
+    write_day("15.csv", "15.01.2024")
+    result = ingest(open_site())
+    assert (result.new_readings, len(result.problems)) == (72, 0)
 
 
 def test_init_keeps_existing_settings_unless_forced():

@@ -29,6 +29,7 @@ def test_the_environment_is_read_after_parsing(tmp_path, monkeypatch):
     [
         (BASE + "horizon_day: 3", "unknown key 'horizon_day'. Did you mean 'horizon_days'"),
         (BASE + "horizon_days: 9", "horizon_days: .*less than or equal to 7"),
+        (BASE + "run_at: 04:30+02:00", "run_at: write a local time of day"),
         (BASE + "country: SE", "line 5: 'country' is set twice"),
         (BASE + "subdivision: Bavaria", "subdivision: 'Bavaria' is not in NO"),
         (BASE + "data_dir: ${ABSENT}", "data_dir: the environment variable ABSENT is not set"),

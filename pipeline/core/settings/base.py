@@ -1,5 +1,7 @@
 """What every section of the settings has in common."""
 
+import os
+from pathlib import Path
 from typing import Annotated, Any
 from zoneinfo import available_timezones
 
@@ -14,6 +16,11 @@ def known_zone(name: str) -> str:
         hint = nearest(name, sorted(zones))
         raise ValueError(f"'{name}' is not a time zone.{hint} Use an IANA name such as Europe/Berlin.")
     return name
+
+
+def with_home(path: str) -> Path:
+    """The path with ~ expanded. One that names no user, such as Excel's ~$book.xlsx, stays as it is."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111
 
 
 def _as_list(value: Any) -> Any:

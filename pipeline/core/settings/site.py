@@ -1,13 +1,14 @@
 """The top level of gridcast.yaml."""
 
 import datetime as dt
+import re
 from pathlib import Path
 from typing import Any, Literal, Self
 
 from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from pipeline.core.calendar import Calendar
-from pipeline.core.settings.base import Names, Section, Zone
+from pipeline.core.settings.base import Names, Section, Zone, with_home
 from pipeline.core.settings.monthly import MonthlySettings
 from pipeline.core.settings.operations import OperationsSettings
 from pipeline.core.settings.sources import MeterSource, TariffSource, WeatherSource
@@ -70,8 +71,8 @@ class Settings(OperationsSettings):
     @field_validator("run_at", mode="before")
     @classmethod
     def _time_of_day(cls, value: Any) -> Any:
-        if isinstance(value, int | float):
-            raise ValueError('write a time of day such as "04:30".')
+        if isinstance(value, int | float) or (isinstance(value, str) and not re.fullmatch(r"\d\d?(:\d\d){1,2}", value)):
+            raise ValueError('write a local time of day such as "04:30".')
         return value.zfill(5) if isinstance(value, str) else value
 
     @model_validator(mode="after")
@@ -91,7 +92,7 @@ class Settings(OperationsSettings):
 
     def resolve(self, path: str) -> str:
         """A URL as it is, or a path made absolute."""
-        return path if "://" in path else str(self.folder / Path(path).expanduser())
+        return path if "://" in path else str(self.folder / with_home(path))
 
     @property
     def calendar(self) -> Calendar:
