@@ -28,16 +28,19 @@ class Listed:
 
 
 class Objects:
-    """A missing object raises FileNotFoundError; any other failure is a StoreError that names the place."""
+    """A missing object raises FileNotFoundError; any other failure is a StoreError that names the place.
 
-    def __init__(self, url: str, storage_options: Mapping[str, Any] | None = None) -> None:
-        self.url = url.rstrip("/")
+    `role` is what messages call the root.
+    """
+
+    def __init__(self, url: str, storage_options: Mapping[str, Any] | None = None, role: str = "data_dir") -> None:
+        self.url, self._role = url.rstrip("/"), role
         # A cached listing would hide what another worker has just written.
         options = {"use_listings_cache": False, **(storage_options or {})}
         try:
             self._fs, root = fsspec.core.url_to_fs(url, **options) if "://" in url else (LocalFileSystem(), url)
         except (ImportError, ValueError) as error:
-            raise SettingsError(f"data_dir: {error}. Use a folder, or s3://bucket/prefix with s3fs.") from error
+            raise SettingsError(f"{role}: {error}. Use a folder, or s3://bucket/prefix with s3fs.") from error
         self._is_local = isinstance(self._fs, LocalFileSystem)
         self._root = str(Path(root).absolute()) if self._is_local else root.rstrip("/")
 
@@ -133,7 +136,7 @@ class Objects:
         if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             return "Free some space and run again; what was stored is intact."
         if self._is_local:
-            return "Check that data_dir is a folder that this user may read and write."
+            return f"Check that {self._role} is a folder that this user may read and write."
         return "Check that the bucket exists, the server is up and the credentials are set, then run again."
 
 

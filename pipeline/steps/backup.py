@@ -22,6 +22,7 @@ from pipeline.warehouse.statements import now
 
 _FORMAT = 1
 _MANIFEST = "backup.json"
+_ROLE = "the backup"
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ class Backup:
 
 def backup(site: Site, target_url: str) -> Backup:
     """The manifest is written last, so a backup that was cut short cannot be taken for a whole one."""
-    target, files, revision = Objects(target_url), {}, None
+    target, files, revision = Objects(target_url, role=_ROLE), {}, None
     if target.names(""):
         raise SettingsError(f"{target.url}: this place is not empty. Name a new folder for each backup.")
 
@@ -69,7 +70,7 @@ def backup(site: Site, target_url: str) -> Backup:
 
 def restore(site: Site, source_url: str) -> Backup:
     """Fill an empty lake and warehouse. A restore that was cut short can be run again."""
-    source, lake = Objects(source_url), site.lake.objects
+    source, lake = Objects(source_url, role=_ROLE), site.lake.objects
     made = _manifest(source)
 
     def checked(name: str) -> bytes:

@@ -81,3 +81,11 @@ def test_a_damaged_cut_or_newer_backup_is_refused_before_anything_is_written(ori
     assert "newer release" in refusal()
     manifest.unlink()
     assert "not a whole backup" in refusal()
+
+
+@pytest.mark.parametrize("command", ["backup", "restore"])
+def test_a_wrong_place_for_the_backup_is_not_blamed_on_the_settings(tmp_path, command):
+    config = write_site(tmp_path)
+    for place in (config, "unknown://place"):
+        outcome = gridcast(command, place, "--config", config)
+        assert outcome.code and "the backup" in outcome.err and "data_dir" not in outcome.err
