@@ -13,7 +13,7 @@ from zoneinfo import ZoneInfo
 
 import yaml
 
-_VARIABLE = re.compile(r"\$\{(\w+)(?::-([^}]*))?\}")
+VARIABLE = re.compile(r"\$\{(\w+)(?::-([^}]*))?\}")
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Glance:
         value: Any = self.values
         for key in keys:
             value = value.get(key) if isinstance(value, dict) else None
-        return _expanded(value)
+        return expanded(value)
 
     def whole_number(self, *keys: str, default: int) -> int:
         text = str(self.get(*keys))
@@ -48,24 +48,28 @@ class Glance:
     @property
     def variables(self) -> list[str]:
         """Each NAME that the settings ask for as ${NAME}."""
-        return sorted({match[1] for match in _VARIABLE.finditer(repr(self.values))})
+        return sorted({match[1] for match in VARIABLE.finditer(repr(self.values))})
+
+
+def settings_path(given: Path | str | None = None) -> Path:
+    return Path(given or os.environ.get("GRIDCAST_CONFIG") or "gridcast.yaml")
 
 
 def glance() -> Glance:
     """The settings that GRIDCAST_CONFIG names; empty if they cannot be read."""
-    path = Path(os.environ.get("GRIDCAST_CONFIG") or "gridcast.yaml")
     try:
-        values = yaml.load(path.read_bytes(), getattr(yaml, "CBaseLoader", yaml.BaseLoader))
+        values = yaml.load(settings_path().read_bytes(), getattr(yaml, "CBaseLoader", yaml.BaseLoader))
     except (OSError, yaml.YAMLError):
         values = None
     return Glance(values if isinstance(values, dict) else {})
 
 
-def _expanded(value: Any) -> Any:
+def expanded(value: Any) -> Any:
+    """With ${NAME} and ${NAME:-default} replaced. One that is not set stays as it is written."""
     if isinstance(value, dict):
-        return {key: _expanded(item) for key, item in value.items()}
+        return {key: expanded(item) for key, item in value.items()}
     if isinstance(value, list):
-        return [_expanded(item) for item in value]
+        return [expanded(item) for item in value]
     if isinstance(value, str):
-        return _VARIABLE.sub(lambda match: os.environ.get(match[1], match[0] if match[2] is None else match[2]), value)
+        return VARIABLE.sub(lambda match: os.environ.get(match[1], match[0] if match[2] is None else match[2]), value)
     return value

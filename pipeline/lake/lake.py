@@ -20,12 +20,11 @@ from pipeline.lake.staging import Staging
 
 @dataclass(frozen=True)
 class Committed:
-    """The lake after a commit, its counts of new and corrected readings, and of weather values of either kind."""
+    """The lake after a commit, and its counts of new and corrected readings."""
 
     snapshot: Snapshot
     new: int
     corrected: int
-    weather: int
 
 
 class Lake:
@@ -60,7 +59,7 @@ class Lake:
             marks={key: mark for key, mark in plain_marks.items() if known.marks.get(key) != mark},
         )
         found = {kind: self._write(base, layout, batches, change) for kind, layout in LAYOUTS.items()}
-        counts = (found["readings"].new, found["readings"].corrected, found["weather"].new + found["weather"].corrected)
+        counts = (found["readings"].new, found["readings"].corrected)
         if change == log.State(change.version, change.revision):
             return Committed(base, *counts)
         return Committed(self.append(base, change), *counts)

@@ -27,24 +27,6 @@ class Models:
         self._objects = objects
 
     def get(self, key: str) -> dict[str, NDArray[Any]] | None:
-        stored = self._read(key)
-        return stored[0] if stored else None
-
-    def record(self, key: str) -> dict[str, Any] | None:
-        """How the model came about: its data, settings and validation score."""
-        stored = self._read(key)
-        return stored[1] if stored else None
-
-    def put(self, key: str, state: dict[str, NDArray[Any]], record: dict[str, Any]) -> None:
-        arrays = {name: np.asarray(array, order="C") for name, array in state.items()}
-        text = json.dumps(record, default=str)
-        metadata = {"format": str(FORMAT), "record": text, "sha256": _digest(arrays, text)}
-        try:
-            self._objects.put(_name(key), safetensors.numpy.save(arrays, metadata), durable=False)
-        except StoreError as error:
-            logger.warning("A model was not stored and will be fitted again. %s", error)
-
-    def _read(self, key: str) -> tuple[dict[str, NDArray[Any]], dict[str, Any]] | None:
         name = _name(key)
         try:
             data = self._objects.get(name)
@@ -59,7 +41,17 @@ class Models:
         except (StoreError, safetensors.SafetensorError, ValueError, KeyError, TypeError) as error:
             logger.warning("%s cannot be used (%s); fitting it again", self._objects.place(name), error)
             return None
-        return arrays, json.loads(metadata["record"])
+        return arrays
+
+    def put(self, key: str, state: dict[str, NDArray[Any]], record: dict[str, Any]) -> None:
+        """`record` says how the model came about. It goes into the file's metadata, for whoever audits it."""
+        arrays = {name: np.asarray(array, order="C") for name, array in state.items()}
+        text = json.dumps(record, default=str)
+        metadata = {"format": str(FORMAT), "record": text, "sha256": _digest(arrays, text)}
+        try:
+            self._objects.put(_name(key), safetensors.numpy.save(arrays, metadata), durable=False)
+        except StoreError as error:
+            logger.warning("A model was not stored and will be fitted again. %s", error)
 
 
 def _name(key: str) -> str:

@@ -15,7 +15,7 @@ from pipeline.core.settings.sources import Source, WeatherSource
 from pipeline.lake import Snapshot
 from pipeline.lake.files import read_file
 from pipeline.lake.log import State
-from pipeline.steps.ingest import deliveries as deliveries
+from pipeline.steps.ingest import deliveries
 from pipeline.steps.site import Site
 from pipeline.steps.suites import check_own_suites
 from pipeline.steps.totals import groups_of

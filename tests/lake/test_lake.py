@@ -67,7 +67,7 @@ def test_each_issue_of_a_weather_forecast_is_kept_beside_the_observation(folder)
     for origin, values in (("a", [1.0, 2, 3]), ("b", [5.0, 2, 3])):
         frame = pd.DataFrame(key | {"issued_at": issued, "value": values})
         committed = folder.commit(folder.snapshot(), [Batch("weather", "w", origin, frame)], {})
-    assert (committed.weather, committed.snapshot.stations) == (1, ("town",))
+    assert committed.snapshot.stations == ("town",)
     assert committed.snapshot.weather(["town"])["value"].tolist() == [5, 2, 3]
 
 

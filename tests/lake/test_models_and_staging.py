@@ -4,6 +4,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 import pytest
+import safetensors
 
 from pipeline.core.errors import StoreError
 from pipeline.lake import Lake, models
@@ -13,11 +14,13 @@ KEY = "0123456789abcdef"
 STATE = {"weights": np.arange(6.0).reshape(2, 3).T, "count": np.array(3), "none": np.zeros(0, np.float32)}
 
 
-def test_a_model_comes_back_with_its_record(lake):
+def test_a_model_comes_back_and_its_file_holds_its_record(lake, tmp_path):
     assert lake.models.get(KEY) is None
     lake.models.put(KEY, STATE, {"until": date(2024, 1, 1)})
     np.testing.assert_equal(lake.models.get(KEY), STATE)
-    assert lake.models.record(KEY) == {"until": "2024-01-01"}
+    (tmp_path / "copy").write_bytes(lake.objects.get(f"models/{KEY}.safetensors"))
+    with safetensors.safe_open(tmp_path / "copy", "numpy") as file:
+        assert file.metadata()["record"] == '{"until": "2024-01-01"}'
 
 
 def test_a_model_that_is_damaged_or_newer_is_as_good_as_absent(tmp_path, monkeypatch):

@@ -1,6 +1,7 @@
 """gridcast.yaml, validated."""
 
-from pipeline.core.settings.file import load_settings, parse_settings, settings_path
+from pipeline.core.glance import settings_path
+from pipeline.core.settings.file import load_settings, parse_settings
 from pipeline.core.settings.site import Settings
 
 __all__ = ["Settings", "load_settings", "parse_settings", "settings_path"]

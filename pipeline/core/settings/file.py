@@ -1,7 +1,6 @@
 """Reads gridcast.yaml, and turns each mistake in it into one sentence."""
 
 import os
-import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -10,9 +9,9 @@ import yaml
 from pydantic import ValidationError
 
 from pipeline.core.errors import SettingsError
+from pipeline.core.glance import VARIABLE, expanded, settings_path
 from pipeline.core.settings.site import Settings
 
-_VARIABLE = re.compile(r"\$\{(\w+)(?::-([^}]*))?\}")
 _IMPLICIT_TEXT = {f"tag:yaml.org,2002:{kind}" for kind in ("bool", "int", "float", "timestamp", "value")}
 
 
@@ -32,10 +31,6 @@ class _Loader(yaml.SafeLoader):
                     raise yaml.MarkedYAMLError(problem=f"'{key.value}' is set twice", problem_mark=key.start_mark)
                 seen.add(key.value)
         return super().construct_mapping(node, deep)
-
-
-def settings_path(given: Path | str | None = None) -> Path:
-    return Path(given or os.environ.get("GRIDCAST_CONFIG") or "gridcast.yaml")
 
 
 def load_settings(given: Path | str | None = None) -> Settings:
@@ -94,8 +89,8 @@ def _with_environment(value: Any, place: str) -> Any:
         return [_with_environment(item, place) for item in value]
     if not isinstance(value, str):
         return value
-    for match in _VARIABLE.finditer(value):
+    for match in VARIABLE.finditer(value):
         name, default = match.groups()
         if name not in os.environ and default is None:
             raise SettingsError(f"{place}: the environment variable {name} is not set. Export it, or write the value.")
-    return _VARIABLE.sub(lambda match: os.environ.get(match[1], match[2]), value)
+    return expanded(value)
