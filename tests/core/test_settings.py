@@ -3,7 +3,7 @@ from datetime import time
 import pytest
 
 from pipeline.core.errors import SettingsError
-from pipeline.core.settings import load_settings
+from pipeline.core.settings import load_settings, parse_settings
 
 BASE = "timezone: Europe/Oslo\ncountry: NO\nmeters:\n  - path: in/*.csv\n"
 
@@ -42,3 +42,9 @@ def test_the_environment_is_read_after_parsing(tmp_path, monkeypatch):
 def test_a_mistake_is_named_with_its_way_out(tmp_path, text, message):
     with pytest.raises(SettingsError, match=message):
         settings(tmp_path, text)
+
+
+def test_two_sources_may_not_share_a_name():
+    sources = {"meters": [{"path": "a", "name": "scada"}], "weather": [{"path": "b", "name": "scada"}]}
+    with pytest.raises(SettingsError, match="two sources have the name 'scada'"):
+        parse_settings({"timezone": "UTC", "country": "DE", **sources})

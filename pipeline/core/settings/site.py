@@ -80,6 +80,13 @@ class Settings(OperationsSettings):
         self.calendar.check()
         return self
 
+    @model_validator(mode="after")
+    def _distinct_sources(self) -> Self:
+        names = [source.name for source in (*self.meters, *self.weather, *self.tariffs) if source.name]
+        if twice := [name for name in names if names.count(name) > 1]:
+            raise ValueError(f"two sources have the name '{twice[0]}', and would skip each other's data. Rename one.")
+        return self
+
     @property
     def folder(self) -> Path:
         """The folder of the settings file, which relative paths start from."""
