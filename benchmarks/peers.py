@@ -18,7 +18,8 @@ from pipeline.core.grid import DayGrid, epoch_minutes, grid_of, utc_times
 from pipeline.quality.weather_repair import repair_weather
 from pipeline.shortterm.weather_tables import station_weather
 
-PEERS = ("mlforecast", "mlforecast_last_steps", "nhits")
+MLFORECASTS = ("mlforecast", "mlforecast_last_steps")
+PEERS = (*MLFORECASTS, "nhits")
 
 
 @dataclass(frozen=True)

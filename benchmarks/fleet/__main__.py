@@ -16,7 +16,6 @@ def main() -> None:
     parser.add_argument("--sample", type=int, default=10, help="series on which mlforecast is timed one by one")
     parser.add_argument("--global-sample", type=int, default=50, help="series on which its global model is timed")
     parser.add_argument("--aged-series", type=int, default=20, help="series of the sites with 7 and 365 nights")
-    parser.add_argument("--peer", default="mlforecast_last_steps", choices=("mlforecast", "mlforecast_last_steps"))
     parser.add_argument("--quarters", type=int, nargs="+", default=[1, 2, 3, 4], choices=[1, 2, 3, 4], help="of 2007")
     options = parser.parse_args()
     if unknown := set(options.only) - set(_PARTS):
@@ -29,7 +28,7 @@ def main() -> None:
         if "age" in parts:
             _later_nights(Path(folder), options.aged_series)
     if "accuracy" in parts:
-        _accuracy(options.peer, options.quarters)
+        _accuracy(options.quarters)
 
 
 def _first_nights(folder: Path, options: argparse.Namespace, with_peers: bool) -> None:
@@ -71,12 +70,12 @@ def _later_nights(folder: Path, count: int) -> None:
     print(f"After 365 nights: {seconds[365].sum() / seconds[7].sum():.2f} times the time (target: 1.5)", flush=True)
 
 
-def _accuracy(peer: str, quarters: list[int]) -> None:
+def _accuracy(quarters: list[int]) -> None:
     from benchmarks.fleet.versus import zone_errors
 
-    errors = zone_errors(peer, quarters)
-    print(f"\nGEFCom2012 zones, day ahead with observed weather, beside {peer}\n{errors.round(2)}")
-    print(errors.agg(["mean", "median"]).round(2))
+    errors = zone_errors(quarters)
+    print(f"\nGEFCom2012 zones, day ahead with observed weather\n{errors.round(2).to_string()}")
+    print(errors.agg(["mean", "median"]).round(2).to_string())
 
 
 if __name__ == "__main__":

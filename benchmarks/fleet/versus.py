@@ -1,28 +1,18 @@
 """The fleet profile beside mlforecast, fitted for each series and as one global model."""
 
+from collections import defaultdict
 from collections.abc import Sequence
-from datetime import date, timedelta
-from typing import Any
 
 import pandas as pd
 
 from benchmarks.cases import Case
 from benchmarks.fleet.sites import ISSUE_DATE, fleet, zones
-from benchmarks.peers import run_peer
-from pipeline.shortterm.member import State
+from benchmarks.peers import MLFORECASTS, run_peer
+from benchmarks.protocol import quarters
+from pipeline.shortterm.memory_shelf import MemoryShelf
 from pipeline.shortterm.night import forecast_dates
 from pipeline.shortterm.options import Options
 from pipeline.shortterm.registry import PROFILES
-
-_QUARTERS = [date(2007, 1, 1), date(2007, 4, 1), date(2007, 7, 1), date(2007, 10, 1), date(2008, 1, 1)]
-
-
-class _NoShelf:
-    def get(self, key: str) -> None:
-        return None
-
-    def put(self, key: str, state: State, record: dict[str, Any]) -> None:
-        pass
 
 
 def peer_seconds(count: int, sample: int, global_sample: int) -> dict[str, float]:
@@ -42,16 +32,15 @@ def peer_seconds(count: int, sample: int, global_sample: int) -> dict[str, float
     }
 
 
-def zone_errors(peer: str, quarters: Sequence[int]) -> pd.DataFrame:
+def zone_errors(chosen: Sequence[int]) -> pd.DataFrame:
     """Day-ahead errors over those quarters of 2007, with fits at the start of each, against all raw readings."""
-    forecasts: dict[str, list[pd.DataFrame]] = {"fleet": [], "each series": [], "global": []}
-    series = [zone.series() for zone in zones()]
-    for first, until in (_QUARTERS[quarter - 1 : quarter + 1] for quarter in quarters):
-        days = (until - first).days
-        dates, options = [first + timedelta(day) for day in range(days)], Options(PROFILES["fleet"], horizon_days=1)
-        forecasts["fleet"] += [forecast_dates(one, options, dates, _NoShelf()).forecast for one in series]
-        forecasts["each series"] += [run_peer(peer, [zone], first, days).forecast for zone in zones()]
-        forecasts["global"].append(run_peer(peer, zones(), first, days).forecast)
+    forecasts: dict[str, list[pd.DataFrame]] = defaultdict(list)
+    series, options = [zone.series() for zone in zones()], Options(PROFILES["fleet"], horizon_days=1)
+    for dates in (quarters(2007)[quarter - 1] for quarter in chosen):
+        forecasts["fleet"] += [forecast_dates(one, options, dates, MemoryShelf()).forecast for one in series]
+        for peer in MLFORECASTS:
+            forecasts[f"{peer}, each"] += [run_peer(peer, [zone], dates[0], len(dates)).forecast for zone in zones()]
+            forecasts[f"{peer}, global"].append(run_peer(peer, zones(), dates[0], len(dates)).forecast)
     readings, rows = pd.concat(zone.readings for zone in zones()), {}
     for name, parts in forecasts.items():
         pairs = pd.concat(parts).merge(readings, on=["series_id", "interval_start"])
