@@ -66,17 +66,15 @@ def print_repairs(site: Site, issue_date: date) -> None:
 
 def print_contracts(site: Site, month: date) -> None:
     rows = site.warehouse.query(
-        """SELECT series_id AS series, energy_mwh, p10_mwh AS p10, p90_mwh AS p90, volume_mwh,
+        """SELECT series_id AS series, energy_mwh AS energy, p10_mwh AS p10, p90_mwh AS p90, volume_mwh AS volume,
                   expected_penalty AS penalty, chance_outside AS outside, method
            FROM contract_volume WHERE month = :month ORDER BY series_id""",
         {"month": month_name(month)},
     )
     rows["outside"] = [f"{chance:.0%}" for chance in rows["outside"]]
-    for name in ("energy_mwh", "p10", "p90", "volume_mwh", "penalty"):
-        rows[name] = [round(value) if abs(value) >= 100 else value for value in rows[name]]
     shown = rows.drop(columns="method") if rows["method"].eq("blend").all() else rows
-    print_table(shown[:SHOWN], titled(site, f"Energy in {month_name(month)}, and the volume to contract"))
-    console.print("penalty is the expected one, and outside the chance that the energy leaves the contract's band.")
+    print_table(shown[:SHOWN], titled(site, f"MWh in {month_name(month)}, and the volume to contract"))
+    console.print("penalty is the expected one; outside is the chance of leaving the band.")
     if len(rows) > SHOWN:
         console.print(f"{len(rows) - SHOWN} more series are in the view contract_volume.")
 

@@ -34,6 +34,7 @@ def init(
 
     What a file cannot settle stops with the flag that does. The files are not changed.
     """
+    from pipeline.core.calendar import regions_with_holidays
     from pipeline.steps.init import write_settings
 
     site = {"timezone": timezone, "country": country} | ({"subdivision": subdivision} if subdivision else {})
@@ -43,6 +44,8 @@ def init(
         print_preview(preview)
     command = "gridcast run" + (f" --config {shlex.quote(str(config))}" if config else "")
     console.print(printable(f"\nWrote {result.path}. Check the decisions above against what you know of the files."))
+    if not subdivision and (regions := regions_with_holidays(country)):
+        console.print(f"Only national holidays are known. For your region's, set subdivision, such as {regions[-1]}.")
     if result.past_issue_date:
         console.print(
             f"The readings end in the past: the last date that they can forecast is {result.past_issue_date}."

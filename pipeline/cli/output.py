@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TextIO
 
 from rich import box
-from rich.console import Console
+from rich.cells import cell_len
+from rich.console import Console, JustifyMethod
 from rich.table import Table
 
 from pipeline.core.errors import SettingsError
@@ -23,6 +24,7 @@ messages = Console(markup=False, emoji=False, highlight=False, soft_wrap=True, s
 SHOWN = 40
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _UNBOUNDED_WIDTH = 10_000
+_COLUMN_GAP, _WIDEST_WHOLE, _NARROWEST_FOLDED = 2, 26, 12
 
 
 def printable(text: str) -> str:
@@ -31,24 +33,30 @@ def printable(text: str) -> str:
 
 
 def print_table(frame: "pd.DataFrame", title: str = "") -> None:
-    """Print the frame. A narrow terminal folds text, and never cuts a number short."""
+    """Print the frame. A narrow terminal folds text at its spaces, and never a number or a short name."""
     import pandas as pd
 
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for name, kind in frame.dtypes.items():
-        is_number = pd.api.types.is_numeric_dtype(kind)
-        table.add_column(printable(str(name)), justify="right" if is_number else "left", overflow="fold")
-    for row in frame.itertuples(index=False, name=None):
-        table.add_row(*("" if pd.isna(value) is True else _cell(value) for value in row))
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+    rows = [["" if pd.isna(value) is True else _cell(value) for value in row] for row in frame.to_numpy(object)]
+    least_width = -_COLUMN_GAP
+    for place, (name, kind) in enumerate(frame.dtypes.items()):
+        texts = [printable(str(name)), *(row[place] for row in rows)]
+        widest = max(map(cell_len, texts))
+        is_whole = widest <= _WIDEST_WHOLE and not any(" " in text for text in texts[1:])
+        least_width += _COLUMN_GAP + (widest if is_whole else min(widest, _NARROWEST_FOLDED))
+        justify: JustifyMethod = "right" if pd.api.types.is_numeric_dtype(kind) else "left"
+        table.add_column(texts[0], justify=justify, overflow="fold", no_wrap=is_whole)
+    for row in rows:
+        table.add_row(*row)
     if title:
         console.print(f"\n{printable(title)}", style="bold")
-    width = None if console.is_terminal else _UNBOUNDED_WIDTH
+    width = max(console.width, least_width) if console.is_terminal else _UNBOUNDED_WIDTH
     Console(file=console.file, markup=False, emoji=False, highlight=False, width=width).print(table)
 
 
 def _cell(value: object) -> str:
     if isinstance(value, float):
-        return f"{value:.4g}" if 0 < abs(value) < 1 else f"{value:,.2f}"
+        return f"{value:.4g}" if 0 < abs(value) < 1 else f"{value:,.{2 if abs(value) < 10_000 else 0}f}"
     return printable(str(value))
 
 

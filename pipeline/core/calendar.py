@@ -14,6 +14,7 @@ from pipeline.core.errors import nearest
 
 _MARGIN_DAYS = 400
 _NO_FEAST = 183
+_TYPICAL_YEAR = 2025
 
 
 @dataclass(frozen=True)
@@ -137,3 +138,12 @@ def _days_from(days: list[date], events: list[date]) -> np.ndarray:
     apart = np.subtract.outer([day.toordinal() for day in days], [event.toordinal() for event in events])
     closest = apart[np.arange(len(days)), np.abs(apart).argmin(axis=1)]
     return np.asarray(np.clip(closest, -_NO_FEAST, _NO_FEAST))
+
+
+def regions_with_holidays(country: str) -> list[str]:
+    """The subdivisions that keep holidays of their own."""
+    national = holidays.country_holidays(country.upper(), years=_TYPICAL_YEAR)
+    own = {
+        region: holidays.country_holidays(country.upper(), region, _TYPICAL_YEAR) for region in national.subdivisions
+    }
+    return [region for region, days in own.items() if days.keys() - national.keys()]

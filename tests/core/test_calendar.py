@@ -2,7 +2,7 @@ from datetime import date
 
 import pytest
 
-from pipeline.core.calendar import Calendar
+from pipeline.core.calendar import Calendar, regions_with_holidays
 
 
 def day(calendar, *when):
@@ -36,3 +36,8 @@ def test_the_users_days_outrank_the_public_ones():
     calendar = Calendar("UTC", "DE", None, ((date(2024, 8, 6), "works outing"),), (date(2024, 10, 3),))
     assert day(calendar, 2024, 8, 6)["name"] == "works outing"
     assert day(calendar, 2024, 10, 3)["kind"] == "workday"
+
+
+def test_only_regions_with_holidays_of_their_own_are_offered():
+    assert "BY" in regions_with_holidays("de")
+    assert regions_with_holidays("CN") == []
