@@ -24,7 +24,7 @@ messages = Console(markup=False, emoji=False, highlight=False, soft_wrap=True, s
 SHOWN = 40
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _UNBOUNDED_WIDTH = 10_000
-_COLUMN_GAP, _WIDEST_WHOLE, _NARROWEST_FOLDED = 2, 26, 12
+_COLUMN_GAP, _WIDEST_WHOLE, _NARROWEST_FOLDED = 2, 26, 10
 
 
 def printable(text: str) -> str:

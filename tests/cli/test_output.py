@@ -16,4 +16,4 @@ def test_a_narrow_terminal_folds_prose_and_keeps_numbers_whole(monkeypatch, widt
     row = {"series": "north_feeder", "from": "2024-01-31 00:00", "mwh": 122719545.05, "readings": 52608}
     output.print_table(pd.DataFrame([row | {"why": "nothing in the file says that the stamps end their intervals"}]))
     assert {"north_feeder", "2024-01-31", "122,719,545", "52608", "intervals"} <= set(screen.getvalue().split())
-    assert max(map(cell_len, Text.from_ansi(screen.getvalue()).plain.splitlines())) <= max(width, 61)
+    assert max(map(cell_len, Text.from_ansi(screen.getvalue()).plain.splitlines())) <= max(width, 60)
