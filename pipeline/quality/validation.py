@@ -67,9 +67,15 @@ def expectations_of(suite: Suite) -> list[Any]:
     return list(made.values())
 
 
-def run_suite(suite: Suite, table: pd.DataFrame, key: str, owners: Sequence[str]) -> pd.DataFrame:
+def run_suite(
+    suite: Suite, table: pd.DataFrame, key: str, owners: Sequence[str], timezone: str = "UTC"
+) -> pd.DataFrame:
     """FINDINGS for each of `owners`, the values of the column `key`. No outcome depends on who shares the table."""
     source, expectations = whole_table(context()), expectations_of(suite)
+    # The same instants, so that examples give the site's own time.
+    table = table.assign(
+        **{name: times.dt.tz_convert(timezone) for name, times in table.select_dtypes("datetimetz").items()}
+    )
     at_once = [one for one in expectations if _suits_many_owners(one, key)]
     apart = [one for one in expectations if not _suits_many_owners(one, key)]
     findings = list(_findings(source, at_once, table, key, owners))
@@ -131,4 +137,8 @@ def _column(expectation: Any) -> str | None:
 def _example(row: pd.Series, column: str | None) -> str:
     value = row.get(column)
     found = [f"{column} is {value:.4g}" if isinstance(value, float) else f"{column} is {value}"] if column else []
-    return " at ".join([*found, *(str(row[place]) for place in _PLACE_COLUMNS if place in row)])
+    return " at ".join([*found, *(_place(row[name]) for name in _PLACE_COLUMNS if name in row)])
+
+
+def _place(value: object) -> str:
+    return f"{value:%Y-%m-%d %H:%M} local time" if isinstance(value, pd.Timestamp) else str(value)

@@ -103,7 +103,7 @@ def _load_chart(rows: SeriesRows, forecast: pd.DataFrame, peaks: pd.DataFrame, u
         layout["xaxis"]["anchor"] = "y2"
         layout |= {
             "yaxis": {"domain": [0.26, 1]},
-            "yaxis2": {"domain": [0, 0.19], "title": {"text": "°C", "standoff": 22}},
+            "yaxis2": {"domain": [0, 0.19], "nticks": 4, "title": {"text": "°C", "standoff": 22}},
         }
     return figure(traces, unit.power, zone, **layout)
 

@@ -86,7 +86,9 @@ def _run_forecast_suite(shard: Shard, results: Mapping[str, Result], cleaned: pd
         return check_frame()
     rows = pd.concat([result.forecast for result in results.values()], ignore_index=True)
     suite = read_suites(shard.site.settings)["forecast"]
-    return run_suite(suite, forecast_table(rows, cleaned, shard.span), "series_id", list(results))
+    return run_suite(
+        suite, forecast_table(rows, cleaned, shard.span), "series_id", list(results), shard.site.settings.timezone
+    )
 
 
 def _without(series: Series, refused: pd.DataFrame) -> Series:

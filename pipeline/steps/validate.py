@@ -15,7 +15,7 @@ def validate(shard: Shard) -> None:
     suites, tables = read_suites(shard.site.settings), input_tables(shard)
     owners = {"series_id": shard.series_ids, "station": list(tables["weather_stations"]["station"])}
     found = {
-        name: run_suite(suites[name], table, SUITES[name], owners[SUITES[name]])
+        name: run_suite(suites[name], table, SUITES[name], owners[SUITES[name]], shard.site.settings.timezone)
         for name, table in tables.items()
         if owners[SUITES[name]]
     }

@@ -149,3 +149,10 @@ def test_a_missing_column_fails_with_its_name():
 def test_an_unknown_expectation_names_its_file_and_place():
     with pytest.raises(SettingsError, match=r"own\.json: expectation 1 .*expect_miracles"):
         run_suite(own(("expect_miracles", {})), meters("north"), "series_id", ["north"])
+
+
+def test_an_example_gives_the_sites_own_time():
+    table = pd.DataFrame({"series_id": ["a"], "interval_start": pd.to_datetime(["2024-06-30 22:00Z"]), "x": [3]})
+    suite = own(("expect_column_values_to_be_between", {"column": "x", "max_value": 2}))
+    (example,) = run_suite(suite, table, "series_id", ["a"], "Europe/Berlin")["example"]
+    assert example.endswith("x is 3 at 2024-07-01 00:00 local time")
