@@ -1,5 +1,6 @@
 """The commands, and the one place where an error becomes a message and an exit code."""
 
+import io
 import sys
 from collections.abc import Callable
 from typing import Annotated
@@ -69,6 +70,9 @@ def _before_any_command(
 
 def main() -> None:
     set_up_log()
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # Under cron the locale may be plain ASCII, and a series' name must still come out whole.
+        sys.stdout.reconfigure(encoding="utf-8" if sys.stdout.encoding == "ascii" else None, errors="backslashreplace")
     try:
         app(prog_name="gridcast")
     except OSError as error:

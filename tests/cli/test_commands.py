@@ -1,6 +1,7 @@
 """ingest, run, query and the suites' commands, as a user meets them."""
 
 import io
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -28,6 +29,16 @@ def test_help_imports_nothing_heavy():
     script += "print([name for name in ('numpy', 'pandas', 'sqlalchemy', 'airflow') if name in sys.modules])"
     out = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
     assert "--until" in out and out.endswith("[]\n")
+
+
+def test_a_name_comes_out_whole_under_an_ascii_locale(tmp_path):
+    readings(["Süd"], days=2).to_csv(tmp_path / "load.csv", index=False)
+    arguments = ["preview", tmp_path / "load.csv", "--timezone", "UTC", "--unit", "MW", "--series-column", "meter"]
+    plain = os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    for form in ([], ["--csv"]):
+        assert (
+            "Süd" in subprocess.check_output([sys.executable, "-m", "pipeline", *arguments, *form], env=plain).decode()
+        )
 
 
 def test_run_reports_each_date_and_prints_names_as_they_are(published):
