@@ -18,7 +18,7 @@ def wander(count: int, hours: float, seed: int) -> Floats:
 
 def weather_at(times: pd.DatetimeIndex) -> pd.DataFrame:
     """`temperature` in °C and `irradiance` in W/m² for consecutive UTC hours."""
-    year = 2 * np.pi * (times.dayofyear.to_numpy() + times.hour.to_numpy() / 24) / 365.25
+    year = 2 * np.pi * (times.day_of_year.to_numpy() + times.hour.to_numpy() / 24) / 365.25
     from_noon = 2 * np.pi * (times.hour.to_numpy() - 10.8) / 24
     declination = -0.409 * np.cos(year + 0.17)
     sun = np.sin(_LATITUDE) * np.sin(declination) + np.cos(_LATITUDE) * np.cos(declination) * np.cos(from_noon)

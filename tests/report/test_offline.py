@@ -28,7 +28,7 @@ def fleet(tmp_path_factory):
     fill(warehouse, [ODD], [date(2024, 3, 29)])
     troubled = replace(whole_night(DAY, [ODD], error=-9.0), checks=checks((ODD, "readings_level", "critical", 1, ODD)))
     publish_night(warehouse, run_of(DAY), [night(DAY, FEEDERS), troubled])
-    publish_night(warehouse, run_of(AUTUMN), [night(AUTUMN, ["feeder_00"], horizon=1)])
+    publish_night(warehouse, run_of(AUTUMN), [whole_night(AUTUMN, ["feeder_00"], horizon=1)])
     return write_settings(folder, url)
 
 
