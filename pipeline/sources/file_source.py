@@ -15,7 +15,7 @@ from pipeline.sources.delivery import Delivery, Problem, reading_digest
 from pipeline.sources.files import File, StillWritten, bytes_of, find_files
 from pipeline.sources.meters import Content, readings_frame
 from pipeline.sources.reading import read_bytes, read_each
-from pipeline.sources.registers import Edge, bridge
+from pipeline.sources.registers import Edge, bridge, latest
 
 _CHUNK_BYTES = 16_000_000
 _MUST_AGREE = ("stamp", "date_order", "cumulative", "first_period")
@@ -58,7 +58,7 @@ def deliver_files(source: Source, folder: Path, site_zone: str, marks: Mapping[s
 
     changed = [file for file in files if marks.get(prefix + file.origin) != f"{file.fingerprint}:{digest}"]
     for chunk in _chunks(changed):
-        frames, problems, stamps = [], [], []
+        frames, problems, stamps, fresh = [], [], [], []
         seen: dict[str, Any] = {}
         for file, result in read_each(chunk, read, precedents):
             if isinstance(result, StillWritten):
@@ -68,21 +68,21 @@ def deliver_files(source: Source, folder: Path, site_zone: str, marks: Mapping[s
             else:
                 content, context = result
                 frames.append((file.origin, content.frame))
-                edges += content.edges
+                fresh += content.edges
                 problems += [Problem("file_warning", "warning", message) for message in context.warnings]
                 stamps += [one.value for one in context.decisions.values() if one.key == "stamp" and one.is_setting]
                 seen[prefix + file.origin] = f"{file.fingerprint}:{digest}"
         for stamp in stamps:
             precedents.add("stamp", stamp)
         files_read = len(frames)
-        between, edges = bridge(edges)
+        between, edges = bridge(edges, fresh)
         if between:
             names, starts, lengths, load_mw = map(list, zip(*between, strict=True))
             arrays = (np.arange(len(names)), np.array(starts), np.array(lengths), np.array(load_mw))
             frames.append((f"{source.place}, between files", readings_frame(names, *arrays)))
         if seen:
             shown = {key: list(values) for key, values in precedents.shown.items()}
-            seen[state_key] = {"digest": digest, "shown": shown, "edges": [astuple(edge) for edge in edges]}
+            seen[state_key] = {"digest": digest, "shown": shown, "edges": [astuple(edge) for edge in latest(edges)]}
             problems += _disagreements(source, precedents)
         yield Delivery(frames, seen, problems, files_read)
 

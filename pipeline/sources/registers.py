@@ -1,6 +1,7 @@
 """Cumulative register readings: how to know them, and the energy between two of them."""
 
-from dataclasses import dataclass
+from collections import Counter
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from pipeline.sources import words
 from pipeline.sources.context import Context, Unsettled, quoted
 
 _SHORTEST_DAY_MINUTES = 1380
+_KEPT_EDGES = 16
 _WAY_OUT = "Set cumulative: true or false for this source (flags: --cumulative, --no-cumulative)."
 
 
@@ -21,6 +23,7 @@ class Edge:
     register_mwh: float
     interval_minutes: int
     is_last: bool
+    has_neighbour: bool = False
 
 
 def is_register(series: Ints, minutes: Ints, values: Floats, origin: str, header: str, context: Context) -> bool:
@@ -75,20 +78,32 @@ def edges_of(names: list[str], series: Ints, minutes: Ints, lengths: Ints, regis
     ]
 
 
-def bridge(edges: list[Edge]) -> tuple[list[tuple[str, int, int, float]], list[Edge]]:
-    """The readings (series, minute, length, MW) between files that adjoin, and the edges still without a neighbour."""
-    loose = {(edge.series_id, edge.minute, edge.is_last): edge for edge in edges}
-    readings = []
-    for last in [edge for edge in loose.values() if edge.is_last]:
-        for minute in (last.minute, last.minute + last.interval_minutes):
-            first = loose.get((last.series_id, minute, False))
-            if first is None or (minute == last.minute and first.register_mwh == last.register_mwh):
-                continue
-            energy = first.register_mwh - last.register_mwh
-            if minute > last.minute and energy >= 0:
-                readings.append(
-                    (last.series_id, last.minute, last.interval_minutes, energy * 60 / last.interval_minutes)
-                )
-            del loose[last.series_id, minute, False], loose[last.series_id, last.minute, True]
-            break
-    return readings, list(loose.values())
+def bridge(known: list[Edge], fresh: list[Edge]) -> tuple[list[tuple[str, int, int, float]], list[Edge]]:
+    """The readings (series, minute, length, MW) between the fresh edges and the files that adjoin, and all edges.
+
+    An edge replaces an earlier one of its time, so a file that is delivered again corrects the intervals beside it.
+    """
+    edges = {(edge.series_id, edge.minute, edge.is_last): edge for edge in (*known, *fresh)}
+    news, readings = set(fresh), []
+    for last in [edge for edge in edges.values() if edge.is_last]:
+        name, length = last.series_id, last.interval_minutes
+        shared, following = (edges.get((name, minute, False)) for minute in (last.minute, last.minute + length))
+        first = following or shared
+        if first is None or news.isdisjoint((last, first)):
+            continue
+        if following and (energy := first.register_mwh - last.register_mwh) >= 0:
+            readings.append((name, last.minute, length, energy * 60 / length))
+        for edge in (last, first):
+            edges[name, edge.minute, edge.is_last] = replace(edge, has_neighbour=True)
+    return readings, list(edges.values())
+
+
+def latest(edges: list[Edge]) -> list[Edge]:
+    """The edges worth storing: each series' latest with a neighbour, and its latest that still wait for one."""
+    counts: Counter[tuple[str, bool]] = Counter()
+    kept = []
+    for edge in sorted(edges, key=lambda edge: -edge.minute):
+        counts[edge.series_id, edge.has_neighbour] += 1
+        if counts[edge.series_id, edge.has_neighbour] <= _KEPT_EDGES:
+            kept.append(edge)
+    return kept

@@ -1,4 +1,6 @@
+import itertools
 import os
+import random
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -120,6 +122,34 @@ def test_registers_lose_no_interval_between_files_in_any_order(tmp_path, order):
         put(tmp_path, str(day), range(24 * day, 24 * day + 24), registers, "time,MWh")
         ingest(site)
     assert_readings(stored(site, "m"), STARTS[:-1], 60, LOAD[:-1])
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_register_files_delivered_again_correct_the_intervals_beside_them(tmp_path, seed):
+    chance = random.Random(seed)
+    cuts = [0, *sorted(chance.sample(range(2, 70, 2), 5)), 72]
+    spans = [range(first, end) for first, end in itertools.pairwise(cuts)]
+    registers = [100 * at for at in range(72)]
+    site = site_in(tmp_path, {"cumulative": True, "series": "m", "interval_minutes": 60})
+    for turn, hours in enumerate(chance.sample(spans, 6) + chance.choices(spans, k=4)):
+        for at in hours:
+            registers[at] = 100 * at + chance.randrange(90)
+        path = put(tmp_path, str(turn), hours, registers, "time,MWh")
+        ingest(site)
+        path.unlink()
+    assert_readings(stored(site, "m"), STARTS[:-1], 60, [b - a for a, b in itertools.pairwise(registers)])
+
+
+@pytest.mark.parametrize("overlap", [0, 1, 3])
+def test_what_is_remembered_of_registers_stops_growing_and_a_late_file_still_fits_in(tmp_path, overlap):
+    registers = [10 * at for at in range(72)]
+    site, sizes = site_in(tmp_path, {"cumulative": True, "series": "m", "interval_minutes": 60}), []
+    for first in [*(first for first in range(0, 68, 2) if first != 4), 4]:
+        put(tmp_path, str(first), range(first, first + 2 + overlap), registers, "time,MWh")
+        ingest(site)
+        sizes += [len(mark["edges"]) for key, mark in site.lake.snapshot().marks.items() if key.startswith("source:")]
+    assert max(sizes[25:]) <= max(sizes[:25])
+    assert_readings(stored(site, "m"), STARTS[: 67 + overlap], 60, [10] * (67 + overlap))
 
 
 def test_a_file_that_is_still_being_written_waits_for_the_next_run(tmp_path):
