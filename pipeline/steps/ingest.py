@@ -13,6 +13,7 @@ from pipeline.core.settings.sources import MeterSource, Source, WeatherSource
 from pipeline.lake import Batch, Conflict, Snapshot
 from pipeline.sources.delivery import Delivery, Problem
 from pipeline.sources.file_source import deliver_files
+from pipeline.sources.namesakes import namesakes
 from pipeline.steps.site import Site
 
 _COMMIT_ROWS = 2_000_000
@@ -104,6 +105,8 @@ def _commit(site: Site, progress: _Progress, pending: list[tuple[Source, Deliver
         marks |= delivery.marks
     if batches or marks:
         committed = site.lake.commit(progress.snapshot, batches, marks)
+        known = progress.snapshot.state.series.keys()
+        progress.problems += namesakes(known, committed.snapshot.state.series.keys() - known)
         progress.snapshot = committed.snapshot
         progress.new += committed.new
         progress.corrected += committed.corrected

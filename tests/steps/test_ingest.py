@@ -152,6 +152,28 @@ def test_what_is_remembered_of_registers_stops_growing_and_a_late_file_still_fit
     assert_readings(stored(site, "m"), STARTS[: 67 + overlap], 60, [10] * (67 + overlap))
 
 
+@pytest.mark.parametrize(
+    ("first", "second", "is_alike"),
+    [
+        ("North", "NORTH", True),
+        ("Süd", "Sud.", True),
+        ("A1", "\uff21\uff11", True),
+        ("00417", "417", True),
+        ("417", "417.0", True),
+        ("zone 1.1", "zone 11", False),
+        ("10", "100", False),
+    ],
+)
+def test_a_new_series_that_is_spelt_like_another_is_reported_once_and_kept_apart(tmp_path, first, second, is_alike):
+    site, problems = site_in(tmp_path, {"series_column": "meter", "value": "MW"}), []
+    for day, name in enumerate((first, second, second)):
+        put(tmp_path, str(day), range(24 * day, 24 * day + 24), [f"{name},{mw}" for mw in LOAD], "time,meter,MW")
+        problems.append(list(ingest(site).problems["example"]))
+    assert [len(found) for found in problems] == [0, is_alike, 0]
+    assert all(f"'{second}' beside '{first}'" in message for message in problems[1])
+    assert (len(stored(site, first)), len(stored(site, second))) == (24, 48)
+
+
 def test_a_file_that_is_still_being_written_waits_for_the_next_run(tmp_path):
     path, is_done = put(tmp_path, "a", range(24)), threading.Event()
     put(tmp_path, "b.csv.part", range(24, 72))
