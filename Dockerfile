@@ -10,6 +10,8 @@ WORKDIR /opt/gridcast
 
 # The dependencies have a layer of their own, so that a change of code does not fetch them again.
 COPY requirements.txt ./
+# PyTorch's index of CPU builds, named here, saves several GB of CUDA libraries.
+ARG PIP_EXTRA_INDEX_URL
 RUN pip install --requirement requirements.txt
 COPY pyproject.toml README.md ./
 COPY pipeline pipeline

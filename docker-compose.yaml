@@ -3,7 +3,9 @@
 name: gridcast
 
 x-gridcast: &gridcast
-  build: .
+  build:
+    context: .
+    args: [PIP_EXTRA_INDEX_URL]
   init: true
   restart: unless-stopped
   # The variables that your own settings name.
