@@ -22,8 +22,8 @@ def namesakes(known: Collection[str], new: Collection[str]) -> list[Problem]:
     shown = ", ".join(f"{quoted(name)} beside {quoted(other)}" for name, other in pairs[:_MOST_SHOWN])
     more = f" and {len(pairs) - _MOST_SHOWN:,} more" if len(pairs) > _MOST_SHOWN else ""
     message = (
-        f"New series differ from others only in spelling: {shown}{more}. Each is forecast on its own. "
-        "If they are the same meters, deliver their readings again under the earlier names."
+        f"Some series differ only in spelling: {shown}{more}. Each is forecast on its own. "
+        "If two are one meter, deliver all its readings under one name."
     )
     return [Problem("series_name_warning", "warning", message)]
 

@@ -17,6 +17,7 @@ from pipeline.core.settings.sources import MeterSource, Source, WeatherSource
 from pipeline.sources.context import Context, Decision, Precedents
 from pipeline.sources.file_source import read_file
 from pipeline.sources.files import File, find_files, local_file
+from pipeline.sources.namesakes import namesakes
 
 Kind = TypeVar("Kind", bound=Source)
 
@@ -43,8 +44,12 @@ def source_of(kind: type[Kind], values: Mapping[str, Any]) -> Kind:
 
 def read_preview(file: File, source: Source, timezone: str, precedents: Precedents | None = None) -> Preview:
     context = Context(source, timezone, precedents or Precedents(), file.modified)
-    frame = read_file(file, context).frame
-    return Preview(file.origin, timezone, frame, tuple(context.decisions.values()), tuple(context.warnings))
+    content = read_file(file, context)
+    if isinstance(source, MeterSource):
+        names = {*content.frame["series_id"].unique(), *(edge.series_id for edge in content.edges)}
+        for problem in namesakes((), names):
+            context.warn(f"{file.origin}: {problem.message}")
+    return Preview(file.origin, timezone, content.frame, tuple(context.decisions.values()), tuple(context.warnings))
 
 
 def preview_file(

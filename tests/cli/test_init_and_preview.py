@@ -83,6 +83,14 @@ def test_preview_of_a_single_register_reading_says_that_it_gives_no_interval():
     assert (outcome.code, "no interval" in outcome.err) == (0, True)
 
 
+@pytest.mark.parametrize("flag", ["--cumulative", "--no-cumulative"])
+def test_preview_warns_of_a_row_whose_meter_is_spelt_otherwise(flag):
+    rows = [f"{'North.' if hour == 5 else 'north'},2024-01-15 {hour:02d}:00,{900 + hour}" for hour in range(24)]
+    Path("a.csv").write_text(lines("meter,time,kWh", rows))
+    outcome = gridcast("preview", "a.csv", "--timezone", "UTC", flag)
+    assert (outcome.code, "'north' beside 'North.'" in " ".join(outcome.err.split())) == (0, True)
+
+
 def test_settings_that_are_written_beside_the_files_are_not_read_as_one_of_them():
     for day in (13, 14):
         write_day(f"{day}.csv", f"{day}.01.2024")
