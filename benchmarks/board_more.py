@@ -12,7 +12,6 @@ from benchmarks.protocol import quarters, replay
 from pipeline.core.grid import midnight
 from pipeline.core.metrics import pooled_scores
 from pipeline.shortterm.options import Options
-from pipeline.shortterm.registry import STANDING
 
 DAY_AHEAD = Options(horizon_days=1)
 
@@ -75,11 +74,8 @@ def short_history() -> pd.DataFrame:
 
 
 def zones() -> pd.DataFrame:
-    """WAPE, as some zones reach zero. Each chooses among all 11 stations.
-
-    To keep the cost down, one fit on 1 January serves all of 2007, and only the three leading members take part.
-    """
-    options = replace(DAY_AHEAD, members=tuple(STANDING))
-    year = [[day for period in quarters(2007) for day in period]]
-    parts = [replay("zones", load_case(f"zone{zone}"), options, year).assign(zone=zone) for zone in range(1, 21)]
+    """WAPE, as some zones reach zero. Each chooses among all 11 stations."""
+    parts = [
+        replay("zones", load_case(f"zone{zone}"), DAY_AHEAD, quarters(2007)).assign(zone=zone) for zone in range(1, 21)
+    ]
     return beside_naive(pd.concat(parts), ["zone"], "wape")
