@@ -46,11 +46,6 @@ class History:
         """The days on which at least half the readings are sound."""
         return np.asarray(np.isfinite(self.sound).mean(axis=1) >= 0.5)
 
-    @cached_property
-    def is_special(self) -> Mask:
-        """Holidays, bridge days and make-up working days."""
-        return np.asarray(self.calendar["holiday"] | self.calendar["bridge"] | self.calendar["makeup"])
-
     def sound_ahead(self, issues: Ints, leads: int) -> Floats:
         """The readings that forecasts from those issue rows are judged by, (issues, leads, slots)."""
         return self.sound[issues[:, None] + np.arange(leads)]

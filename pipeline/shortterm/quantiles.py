@@ -10,7 +10,6 @@ from pipeline.core.arrays import mean
 from pipeline.core.frames import QUANTILES
 from pipeline.core.grid import Floats, Ints, Mask
 from pipeline.shortterm.history import History
-from pipeline.shortterm.holiday_difficulty import holiday_difficulty
 from pipeline.shortterm.load_scale import LoadScale
 
 _ERROR_DAYS = 84
@@ -19,6 +18,7 @@ _LEVELS = np.array(QUANTILES)
 # The quantiles of an error whose mean size is 1, when there are too few errors to tell.
 _USUAL_SHAPE = student.ppf(_LEVELS, df=4)
 _PRIOR_DAYS = 10.0
+_SPECIAL_DAY = 1.5
 _STALE_POWER = 0.4
 
 
@@ -40,8 +40,11 @@ class Evidence:
         cls, history: History, issues: Ints, point_mw: Floats, scale: LoadScale, difficulty: Floats | float = 1.0
     ) -> "Evidence":
         leads = point_mw.shape[1]
-        staleness = 1 + np.minimum(history.stale_days(issues), 30)[:, None] / np.arange(1, leads + 1)
-        by_day = holiday_difficulty(history, scale, issues, leads) * staleness**_STALE_POWER
+        days, lead = issues[:, None] + np.arange(leads), np.arange(1, leads + 1)
+        calendar = history.calendar
+        special = calendar["holiday"] | calendar["bridge"] | calendar["makeup"]
+        by_day = np.where(special[days], _SPECIAL_DAY, np.where(special[days - 1], _SPECIAL_DAY**0.3, 1.0))
+        by_day *= (1 + np.minimum(history.stale_days(issues), 30)[:, None] / lead) ** _STALE_POWER
         point = scale.forward(point_mw)
         recent = history.load[issues[:, None] + np.arange(-28, 0)]
         # With no errors to go by: a tenth of the load, or its spread from day to day if that is more.
@@ -52,7 +55,7 @@ class Evidence:
             point,
             scale.forward(history.sound_ahead(issues, leads)) - point,
             np.broadcast_to(by_day[..., None] * difficulty, point.shape),
-            history.is_special[issues],
+            special[issues],
             recent.min(axis=(1, 2)) >= 0,
             scale.forward(level + size) - scale.forward(level),
             scale,

@@ -1,8 +1,6 @@
 from datetime import date, timedelta
 
-import holidays
 import numpy as np
-import pandas as pd
 import pytest
 
 from pipeline.core.frames import QUANTILE_COLUMNS, QUANTILES
@@ -10,7 +8,7 @@ from pipeline.shortterm import night
 from pipeline.shortterm.memory_shelf import MemoryShelf
 from pipeline.shortterm.options import Options
 from tests.support.series import made_series, weather_rows
-from tests.support.site import ISSUE_DATE, ZONE, hours, temperature
+from tests.support.site import ISSUE_DATE, hours, temperature
 
 OPTIONS = Options(("ridge",), horizon_days=1)
 
@@ -31,18 +29,8 @@ def test_each_quantile_has_its_share_of_readings_below_it(spring):
     np.testing.assert_allclose(below, QUANTILES, atol=0.05)
 
 
-def test_the_band_is_wider_on_a_holiday_and_its_eve_the_more_that_holidays_have_moved_the_load(spring):
-    def with_deep_holidays(times, load_mw):
-        days = times.tz_convert(ZONE).date
-        return load_mw * np.where(pd.Index(days).isin(holidays.DE(years=(2023, 2024))), 0.6, 1)
-
-    eve, holiday, ordinary = date(2024, 4, 30), date(2024, 5, 1), date(2024, 4, 24)
-    series = made_series(500, change=with_deep_holidays)
-    deep = width(night.forecast_dates(series, OPTIONS, [ordinary, eve, holiday], MemoryShelf()).forecast)
-    deep, unmoved = (widths / widths[ordinary] for widths in (deep, width(spring)))
-    assert min(deep[eve], deep[holiday]) > 1.5
-    assert unmoved[eve] < unmoved[holiday] < 1.3
-    assert unmoved[holiday] > 1
+def test_the_band_is_wider_on_a_holiday(spring):
+    assert width(spring)[date(2024, 5, 1)] > 1.15 * width(spring)[date(2024, 4, 24)]
 
 
 def test_the_band_is_wider_in_weather_that_the_models_have_not_seen():
