@@ -1,5 +1,6 @@
 """What a reader is told, and its record of what it decided and why."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -96,6 +97,10 @@ def quoted(text: object, most: int = 60) -> str:
     return f"'{shown[:most]}…'" if len(shown) > most else f"'{shown}'"
 
 
+def first_few(items: Sequence[T], most: int, show: Callable[[T], str] = str) -> str:
+    more = f" and {len(items) - most} more" if len(items) > most else ""
+    return ", ".join(map(show, items[:most])) + more
+
+
 def listed(names: list[str] | tuple[str, ...], most: int = 12) -> str:
-    more = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(map(quoted, names[:most])) + more
+    return first_few(names, most, quoted)

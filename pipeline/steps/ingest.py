@@ -106,7 +106,8 @@ def _commit(site: Site, progress: _Progress, pending: list[tuple[Source, Deliver
     if batches or marks:
         committed = site.lake.commit(progress.snapshot, batches, marks)
         known = progress.snapshot.state.series.keys()
-        progress.problems += namesakes(known, committed.snapshot.state.series.keys() - known)
+        if warning := namesakes(known, committed.snapshot.state.series.keys() - known):
+            progress.problems.append(Problem("series_name_warning", "warning", warning))
         progress.snapshot = committed.snapshot
         progress.new += committed.new
         progress.corrected += committed.corrected

@@ -47,8 +47,8 @@ def read_preview(file: File, source: Source, timezone: str, precedents: Preceden
     content = read_file(file, context)
     if isinstance(source, MeterSource):
         names = {*content.frame["series_id"].unique(), *(edge.series_id for edge in content.edges)}
-        for problem in namesakes((), names):
-            context.warn(f"{file.origin}: {problem.message}")
+        if warning := namesakes((), names):
+            context.warn(f"{file.origin}: {warning}")
     return Preview(file.origin, timezone, content.frame, tuple(context.decisions.values()), tuple(context.warnings))
 
 
