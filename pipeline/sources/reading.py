@@ -8,10 +8,10 @@ import pandas as pd
 from pipeline.core.errors import InputError
 from pipeline.core.settings.sources import MeterReading, TariffSource, WeatherSource
 from pipeline.sources.context import Context, NoTable, Precedents, Unsettled, listed
-from pipeline.sources.meters import Content, read_meters
-from pipeline.sources.tables.formats import parts_of
+from pipeline.sources.meters.reader import Content, read_meters
+from pipeline.sources.tables.containers import parts_of
 from pipeline.sources.tables.table import Table
-from pipeline.sources.weather import read_tariff, read_weather
+from pipeline.sources.weather.reader import read_tariff, read_weather
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

@@ -11,9 +11,9 @@ from pipeline.core.errors import InputError, StoreError
 from pipeline.core.frames import DATA_QUALITY
 from pipeline.core.settings.sources import MeterSource, Source, WeatherSource
 from pipeline.lake import Batch, Conflict, Snapshot
-from pipeline.sources.delivery import Delivery, Problem
-from pipeline.sources.file_source import deliver_files
-from pipeline.sources.namesakes import namesakes
+from pipeline.sources.connectors.delivery import Delivery, Problem
+from pipeline.sources.connectors.files import deliver_files
+from pipeline.sources.meters.similar_names import similar_names_warning
 from pipeline.steps.site import Site
 
 _COMMIT_ROWS = 2_000_000
@@ -82,12 +82,12 @@ def deliveries(site: Site, source: Source, snapshot: Snapshot, now: dt.datetime)
     settings = site.settings
     try:
         if isinstance(source, WeatherSource) and source.open_meteo:
-            from pipeline.sources.open_meteo import deliver_weather
+            from pipeline.sources.connectors.open_meteo import deliver_weather
 
             first = min((info.first.date() for info in snapshot.series.values()), default=None)
             yield from deliver_weather(source, settings, snapshot.marks, first, now)
         elif source.sql:
-            from pipeline.sources.sql import deliver_rows
+            from pipeline.sources.connectors.sql import deliver_rows
 
             yield from deliver_rows(source, settings.folder, settings.timezone, snapshot.marks, now)
         else:
@@ -106,7 +106,7 @@ def _commit(site: Site, progress: _Progress, pending: list[tuple[Source, Deliver
     if batches or marks:
         committed = site.lake.commit(progress.snapshot, batches, marks)
         known = progress.snapshot.state.series.keys()
-        if warning := namesakes(known, committed.snapshot.state.series.keys() - known):
+        if warning := similar_names_warning(known, committed.snapshot.state.series.keys() - known):
             progress.problems.append(Problem("series_name_warning", "warning", warning))
         progress.snapshot = committed.snapshot
         progress.new += committed.new

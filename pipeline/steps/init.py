@@ -15,11 +15,11 @@ from pipeline.core.errors import InputError, SettingsError
 from pipeline.core.settings import parse_settings, settings_path
 from pipeline.core.settings.base import with_home
 from pipeline.core.settings.sources import MeterSource, Source, WeatherSource
+from pipeline.sources.connectors.files import File, find_files
 from pipeline.sources.context import Decision, Precedents
-from pipeline.sources.files import File, find_files
 from pipeline.sources.reading import read_each
-from pipeline.sources.settings_text import Entry, settings_text, values_of
-from pipeline.sources.survey import Survey, survey
+from pipeline.sources.setup.settings_text import Entry, settings_text, values_of
+from pipeline.sources.setup.survey import Survey, survey
 from pipeline.steps.preview import Preview, read_preview, source_of
 
 _OF_THE_FILE = ("encoding", "separator", "decimal", "date_order", "missing")

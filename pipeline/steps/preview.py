@@ -14,10 +14,9 @@ from pipeline.core.settings import load_settings, settings_path
 from pipeline.core.settings.base import known_zone
 from pipeline.core.settings.file import describe
 from pipeline.core.settings.sources import MeterSource, Source, WeatherSource
+from pipeline.sources.connectors.files import File, find_files, local_file, read_file
 from pipeline.sources.context import Context, Decision, Precedents
-from pipeline.sources.file_source import read_file
-from pipeline.sources.files import File, find_files, local_file
-from pipeline.sources.namesakes import namesakes
+from pipeline.sources.meters.similar_names import similar_names_warning
 
 Kind = TypeVar("Kind", bound=Source)
 
@@ -47,7 +46,7 @@ def read_preview(file: File, source: Source, timezone: str, precedents: Preceden
     content = read_file(file, context)
     if isinstance(source, MeterSource):
         names = {*content.frame["series_id"].unique(), *(edge.series_id for edge in content.edges)}
-        if warning := namesakes((), names):
+        if warning := similar_names_warning((), names):
             context.warn(f"{file.origin}: {warning}")
     return Preview(file.origin, timezone, content.frame, tuple(context.decisions.values()), tuple(context.warnings))
 

@@ -13,8 +13,8 @@ from pyarrow import csv as arrow_csv
 
 from pipeline.core.errors import InputError
 from pipeline.core.grid import Ints
-from pipeline.sources import limits
 from pipeline.sources.context import Context, quoted
+from pipeline.sources.tables import limits
 from pipeline.sources.tables.header import HEAD_ROWS, Row, find_header, padded, shape_of
 from pipeline.sources.tables.table import Table
 

@@ -5,7 +5,7 @@ import re
 
 from pipeline.core.errors import InputError
 from pipeline.sources.context import Context, NoTable, way_out
-from pipeline.sources.words import EAST_ASIAN_WORDS
+from pipeline.sources.text.words import EAST_ASIAN_WORDS
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -7,9 +7,9 @@ from itertools import groupby
 
 from pipeline.core.errors import InputError
 from pipeline.sources.context import Context, NoTable, way_out
-from pipeline.sources.times.dates import is_date, is_time_number
-from pipeline.sources.times.slots import slot_columns
-from pipeline.sources.words import TIME, load_units_in
+from pipeline.sources.text.dates import is_date, is_time_number
+from pipeline.sources.text.slots import slot_columns
+from pipeline.sources.text.words import TIME, load_units_in
 
 Row = list[str]
 Shape = tuple[int, int]

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from pipeline.core.errors import InputError
-from pipeline.sources import limits
 from pipeline.sources.context import NoTable
+from pipeline.sources.tables import limits
 from pipeline.sources.tables.table import Table, typed_cells
 
 _DEPTH = 6

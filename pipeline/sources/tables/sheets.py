@@ -12,8 +12,8 @@ import pyarrow as pa
 from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
 from pipeline.core.errors import InputError
-from pipeline.sources import limits
 from pipeline.sources.context import Context
+from pipeline.sources.tables import limits
 from pipeline.sources.tables.header import HEAD_ROWS, find_header, padded
 from pipeline.sources.tables.table import Table, number_text
 
@@ -40,8 +40,13 @@ def check_extent(archive: zipfile.ZipFile, origin: str) -> None:
             with archive.open(name) as sheet:
                 corner = _CELL_NAME.search(sheet.read(4096))
             if corner:
-                columns = sum((letter - 64) * 26**power for power, letter in enumerate(reversed(corner[1])))
+                columns = _column_number(corner[1].decode())
                 limits.check_limit(origin, columns * int(corner[2]), limits.SHEET_CELLS, "cells in a sheet")
+
+
+def _column_number(letters: str) -> int:
+    """1 for A, 27 for AA."""
+    return sum((ord(letter) - ord("A") + 1) * 26**power for power, letter in enumerate(reversed(letters)))
 
 
 def _damaged(origin: str, error: Exception) -> InputError:

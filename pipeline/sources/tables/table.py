@@ -13,9 +13,10 @@ import pyarrow.compute as pc
 from pipeline.core.errors import nearest
 from pipeline.core.grid import Ints, Mask
 from pipeline.sources.context import NoTable, Unsettled, listed, quoted
-from pipeline.sources.words import MISSING, fold
+from pipeline.sources.text.words import MISSING, fold
 
 _SAMPLE_ROWS = 60
+_GOLDEN_RATIO = 0.6180339887
 _PADDING = " \0\t\r\n\u00a0\u202f\u3000\u200b\ufeff"
 
 
@@ -89,7 +90,9 @@ class Table:
         return indexes
 
     def _named(self, name: str) -> list[int]:
-        asked = (name, *[fold(name)] * 3, re.sub(r"[\W_]", "", fold(name)), fold(name))
+        folded = fold(name)
+        # One for each form in `_by_spelling`.
+        asked = (name, folded, folded, folded, re.sub(r"[\W_]", "", folded), folded)
         matches = (index.get(form, []) for index, form in zip(self._by_spelling, asked, strict=True) if form)
         return next(filter(None, matches), [])
 
@@ -137,7 +140,7 @@ class Table:
 
 def _spread(cells: pa.Array) -> list[str]:
     # Steps of the golden ratio, since even steps could land on the same time of every day.
-    scattered = (np.arange(_SAMPLE_ROWS) * 0.6180339887 % 1 * len(cells)).astype(np.int64)
+    scattered = (np.arange(_SAMPLE_ROWS) * _GOLDEN_RATIO % 1 * len(cells)).astype(np.int64)
     rows = np.union1d(np.arange(min(len(cells), _SAMPLE_ROWS // 2)), scattered) if len(cells) else scattered[:0]
     return [cell for cell in as_text(cells.take(rows)).to_pylist() if cell.lower() not in MISSING]
 

@@ -5,11 +5,11 @@ import re
 from collections import Counter
 from functools import lru_cache
 
-from pipeline.sources import words
 from pipeline.sources.context import Context, NoTable, Unsettled, listed, quoted, way_out
 from pipeline.sources.tables.table import Table
-from pipeline.sources.times.clocks import read_clock, read_offset
-from pipeline.sources.times.dates import is_date, is_time_number, month_number, split_date
+from pipeline.sources.text import words
+from pipeline.sources.text.clocks import read_clock, read_offset
+from pipeline.sources.text.dates import is_date, is_time_number, month_number, split_date
 from pipeline.sources.times.stamps import is_range
 
 # By role: stamp, date, year, month, day, clock, number (an hour or a period), part (of that hour), end, zone, flag.

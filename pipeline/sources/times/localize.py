@@ -8,10 +8,14 @@ import pandas as pd
 from pipeline.core.grid import Floats, Ints
 from pipeline.sources.context import Context, Unsettled
 from pipeline.sources.tables.table import Table
+from pipeline.sources.text.dates import DAY_SECONDS, HOUR_SECONDS
 from pipeline.sources.times.stamps import Stamps
 from pipeline.sources.times.zones import Zone
 
-_HOUR = 3600
+# Enough rows to show which way a file runs, however many series share each time.
+_DIRECTION_ROWS = 200_000
+# On a day with fewer different values than this, two are often equal by chance.
+_VARIED_DAY_VALUES = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +68,7 @@ def place(stamps: Stamps, groups: Ints, values: Floats, zone: Zone, closing: boo
     lone = np.sort(rows.index[(count == 1) & ~is_second & rows["value"].notna()])
 
     # In the other way of writing ends, the stamp that comes twice is the one at the repeated hour's far edge.
-    edges = np.setdiff1d(stamps.wall[twofold] + (-_HOUR if closing else _HOUR), stamps.wall[twofold])
+    edges = np.setdiff1d(stamps.wall[twofold] + (-HOUR_SECONDS if closing else HOUR_SECONDS), stamps.wall[twofold])
     near = np.flatnonzero(pd.Series(stamps.wall, copy=False).isin(edges)) if len(lone) else nowhere
     clashes = int(pd.DataFrame({"group": groups[near], "utc": utc[near]}).duplicated().sum())
     return Placed(utc, skipped, lone, int(is_second.sum()), len(skipped) + clashes)
@@ -74,17 +78,17 @@ def _is_marked(stamps: Stamps, twofold: Ints) -> np.ndarray:
     """A row is of the second pass if its mark differs from that of the rows before the change."""
     marked = np.zeros(len(twofold), dtype=bool)
     if stamps.mark is not None:
-        days = stamps.wall[twofold] // 86_400
+        days = stamps.wall[twofold] // DAY_SECONDS
         for day in np.unique(days):
             start = stamps.wall[twofold[days == day]].min()
-            before = stamps.mark[(stamps.wall < start) & (stamps.wall >= start - 12 * _HOUR)]
+            before = stamps.mark[(stamps.wall < start) & (stamps.wall >= start - 12 * HOUR_SECONDS)]
             marked[days == day] = stamps.mark[twofold[days == day]] != (before[0] if len(before) else 0)
     return marked
 
 
 def _direction(wall: Floats, groups: Ints) -> int:
     """-1 for a file that has its newest row first."""
-    order = np.argsort(groups[:200_000], kind="stable")
+    order = np.argsort(groups[:_DIRECTION_ROWS], kind="stable")
     steps = np.diff(wall[order])
     return -1 if (steps < 0).sum() > 3 * (steps > 0).sum() else 1
 
@@ -119,12 +123,12 @@ def check_clock_changes(
 
 def _is_filler(wall: Floats, values: Floats, skipped: Ints) -> bool:
     """Whether the skipped hours hold only zeros or copies of a neighbour, as in tables with a fixed number of rows."""
-    for day in np.unique(wall[skipped] // 86_400):
-        rows = skipped[wall[skipped] // 86_400 == day]
-        around = (wall >= wall[rows].min() - _HOUR) & (wall <= wall[rows].max() + _HOUR)
+    for day in np.unique(wall[skipped] // DAY_SECONDS):
+        rows = skipped[wall[skipped] // DAY_SECONDS == day]
+        around = (wall >= wall[rows].min() - HOUR_SECONDS) & (wall <= wall[rows].max() + HOUR_SECONDS)
         around[rows] = False
-        others = np.unique(values[wall // 86_400 == day])
-        is_copy = np.isin(values[rows], values[around]) & (len(others) > 12)
+        others = np.unique(values[wall // DAY_SECONDS == day])
+        is_copy = np.isin(values[rows], values[around]) & (len(others) > _VARIED_DAY_VALUES)
         if not (is_copy | (values[rows] == 0)).all():
             return False
     return True

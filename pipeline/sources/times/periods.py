@@ -5,15 +5,19 @@ import pandas as pd
 
 from pipeline.core.errors import InputError
 from pipeline.core.grid import Floats, Mask
-from pipeline.sources import words
 from pipeline.sources.context import Context, Unsettled, quoted, way_out
 from pipeline.sources.tables.table import Table, distinct
+from pipeline.sources.text import words
+from pipeline.sources.text.dates import DAY_SECONDS
 from pipeline.sources.times.columns import Roles, count_in, is_end
-from pipeline.sources.times.dates import DAY_SECONDS
 from pipeline.sources.times.stamps import Stamps
 from pipeline.sources.times.zones import Zone
 
-_MINUTES = (60, 30, 15, 10, 5)
+_PERIOD_MINUTES = (60, 30, 15, 10, 5)
+# The minutes of a day of 23, 24 and 25 hours.
+_DAY_LENGTHS = (1380, 1440, 1500)
+# The last number of a day whose periods count from 1, also on a day of 25 hours.
+_LAST_PERIODS = (24, 25, 48, 50, 96, 100, 144, 288)
 
 
 def read_counts(table: Table, column: int) -> tuple[Floats, Floats]:
@@ -33,7 +37,7 @@ def read_periods(table: Table, roles: Roles, day: Floats, valued: Mask, zone: Zo
     known = np.unique(number[np.isfinite(number)])
     if not len(known):
         return Stamps(number)
-    if known[-1] > 300 and known[-1] <= 2400 and (known % 100 < 60).all() and (known % 5 == 0).all():
+    if _are_clock_digits(known):
         seconds = number // 100 * 3600 + number % 100 * 60
         return Stamps(day + seconds, ends="the last stamp of a day is 2400" if known[-1] == 2400 else "")
     first = _first_period(table, column, known, context)
@@ -72,6 +76,12 @@ def read_periods(table: Table, roles: Roles, day: Floats, valued: Mask, zone: Zo
     return Stamps(start + length, offset, mark, length, ends="periods")
 
 
+def _are_clock_digits(numbers: Floats) -> bool:
+    """Whether sorted numbers are times such as 0930. No day has more than 300 periods."""
+    are_minutes = (numbers % 100 < 60).all() and (numbers % 5 == 0).all()
+    return bool(300 < numbers[-1] <= 2400 and are_minutes)
+
+
 def _follow_the_clock(day: Floats, number: Floats, zone: Zone) -> bool:
     """False if hours from 0 run straight through a short day, and so count the time since midnight."""
     midnights = np.unique(day[np.isfinite(day)])
@@ -85,7 +95,7 @@ def _first_period(table: Table, column: int, known: Floats, context: Context) ->
     header = table.header(column)
     if known[0] == 0:
         return context.prove("first_period", 0, f"{quoted(header)} has a 0")
-    if known[-1] in (24, 25, 48, 50, 96, 100, 144, 288) or is_end(header) or not words.HOUR.within(header):
+    if known[-1] in _LAST_PERIODS or is_end(header) or not words.HOUR.within(header):
         return context.prove("first_period", 1, f"{quoted(header)} counts from 1, the period after midnight")
     if (precedent := context.precedent("first_period")) is not None:
         return int(precedent)
@@ -115,8 +125,8 @@ def _period_seconds(table: Table, column: int, day: Floats, number: Floats, cont
     """The length of each row's period, from how many a day has. A market may move to shorter ones."""
     highest = pd.Series(number).groupby(day).max().dropna()
     fitting = pd.Series(np.nan, highest.index)
-    for minutes in _MINUTES:
-        fitting[(highest * minutes).isin([1380, 1440, 1500])] = minutes
+    for minutes in _PERIOD_MINUTES:
+        fitting[(highest * minutes).isin(_DAY_LENGTHS)] = minutes
     header, given = table.header(column), context.options.interval_minutes
     if given:
         if len(fitting) > 1 and (fitting > given).all():

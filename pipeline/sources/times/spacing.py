@@ -7,6 +7,7 @@ from pipeline.core.grid import DAY_MINUTES, Floats, Ints, Mask
 
 LONGEST_MINUTES = 60
 _LONGEST_SECONDS = 60 * LONGEST_MINUTES
+# Judgements: three equal steps in a row show a spacing, and a wider one that lasts 12 hours is no run of gaps.
 _SHORT_RUN = 3
 _LASTING_MINUTES = 720
 

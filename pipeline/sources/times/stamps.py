@@ -13,9 +13,18 @@ from pipeline.core.errors import SettingsError
 from pipeline.core.grid import Floats, Ints, Mask
 from pipeline.sources.context import Context
 from pipeline.sources.tables.table import Table, distinct
-from pipeline.sources.times.clocks import Clock, read_clock, read_offset
-from pipeline.sources.times.dates import DATED, DAY_SECONDS, FIRST_YEAR, LAST_YEAR, is_time_number, read_dates
+from pipeline.sources.text.clocks import Clock, read_clock, read_offset
+from pipeline.sources.text.dates import (
+    DATED,
+    DAY_SECONDS,
+    FIRST_YEAR,
+    LAST_YEAR,
+    is_time_number,
+    read_dates,
+    ticks_per_second,
+)
 
+# Excel's serial number of 1 January 1970.
 _EXCEL_1970 = 25_569
 _WALL_RANGE = [np.datetime64(str(year), "s").astype(np.int64) for year in (FIRST_YEAR, LAST_YEAR + 1)]
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?P<offset>Z|[-+]\d\d:\d\d)?)?")
@@ -153,7 +162,7 @@ def _from_numbers(texts: pa.Array, label: str, context: Context) -> Stamps:
         # A serial with few decimals is some seconds off its minute.
         return Stamps(np.round((numbers - _EXCEL_1970) * 1440) * 60)
     context.observe("time form", "epoch, in UTC", f"the size of the numbers in '{label}'")
-    return Stamps(np.round(numbers / 1000 ** round(np.log10(typical / 1e9) / 3)), np.zeros(len(numbers)))
+    return Stamps(np.round(numbers / ticks_per_second(typical)), np.zeros(len(numbers)))
 
 
 def _between(texts: pa.Array, sample: list[str], read: Callable[[pa.Array], Stamps], zone: str) -> Stamps:

@@ -14,9 +14,9 @@ import numpy as np
 from pipeline.core.grid import Floats, Ints
 from pipeline.sources.context import Context, Unsettled, quoted, way_out
 from pipeline.sources.tables.table import Table
-from pipeline.sources.times.clocks import abbreviations_of, read_offset
-from pipeline.sources.times.dates import DAY_SECONDS
-from pipeline.sources.words import fold, names_zone, words_of
+from pipeline.sources.text.clocks import abbreviations_of, read_offset
+from pipeline.sources.text.dates import DAY_SECONDS
+from pipeline.sources.text.words import fold, names_zone, words_of
 
 _EUROPEAN = {"cet": "CET", "cest": "CET", "mez": "CET", "mesz": "CET", "eet": "EET", "eest": "EET", "wet": "WET"}
 _PREVAILING = {"ept": "EST5EDT", "cpt": "CST6CDT", "mpt": "MST7MDT", "ppt": "PST8PDT"}
@@ -105,14 +105,25 @@ def zone_of(table: Table, time_columns: list[int], context: Context) -> Zone:
     elif stated := _named_in(header, table, context) or _in_titles(table, context):
         zone = stated
         if zone.fixed is None or zone.fixed % 3600 == 0:
-            name = zone.name if zone.fixed is None else f"Etc/GMT{-int(zone.fixed) // 3600:+d}" if zone.fixed else "UTC"
-            context.decide("timezone", name, "the file names it")
+            context.decide("timezone", _setting_for(zone), "the file names it")
     else:
         zone = Zone(context.decide("timezone", context.site_zone, "the site's zone, as the file names no other"))
     if context.options.clock_changes is False and zone.fixed is None:
         context.given("clock_changes", False)
-        return Zone(zone.name, min(_offset(zone.name, _new_year(2025) + day * DAY_SECONDS) for day in (14, 195)))
+        return Zone(zone.name, standard_offset(zone.name))
     return zone
+
+
+def standard_offset(zone: str) -> float:
+    """The offset without summer time: the lesser of January's and July's."""
+    return min(_offset(zone, dt.datetime(2025, month, 15, tzinfo=dt.UTC).timestamp()) for month in (1, 7))
+
+
+def _setting_for(zone: Zone) -> str:
+    """The IANA name. Those of fixed offsets have the sign reversed: Etc/GMT-1 is UTC+1."""
+    if zone.fixed is None:
+        return zone.name
+    return f"Etc/GMT{-int(zone.fixed) // 3600:+d}" if zone.fixed else "UTC"
 
 
 def check_zone_columns(table: Table, zone: Zone) -> None:

@@ -12,9 +12,13 @@ from pipeline.core.frames import TARIFF_STATION, WEATHER
 from pipeline.core.grid import DAY_MINUTES, Floats, Ints
 from pipeline.core.settings.sources import TariffSource, WeatherSource
 from pipeline.core.units import Unit
-from pipeline.sources import words
 from pipeline.sources.context import Context, Unsettled, listed
-from pipeline.sources.instants import (
+from pipeline.sources.tables.numbers import is_numeric, read_numbers
+from pipeline.sources.tables.table import Table, as_text, names_in
+from pipeline.sources.text import words
+from pipeline.sources.text.dates import DAY_SECONDS
+from pipeline.sources.times.columns import kind_of
+from pipeline.sources.times.instants import (
     Instants,
     as_times,
     declared_minutes,
@@ -22,14 +26,10 @@ from pipeline.sources.instants import (
     instants_of,
     without_duplicates,
 )
-from pipeline.sources.numbers import is_numeric, read_numbers
-from pipeline.sources.rows import Rows, timed_rows
-from pipeline.sources.tables.table import Table, as_text, names_in
-from pipeline.sources.times.columns import kind_of
-from pipeline.sources.times.dates import DAY_SECONDS
+from pipeline.sources.times.rows import Rows, timed_rows
 from pipeline.sources.times.stamps import read_stamps
 from pipeline.sources.times.zones import Zone, zone_of
-from pipeline.sources.weather_columns import choose_variables, unit_of, variable_named
+from pipeline.sources.weather.columns import choose_variables, unit_of, variable_named
 
 DEFAULT_STATION = "weather"
 _SEVERAL = "If a column names the station or a forecast's issue time, set station_column or issued_at."
@@ -56,9 +56,8 @@ def read_weather(table: Table, source: WeatherSource, context: Context) -> pd.Da
     rows = timed_rows(table, named, choose, context)
     chosen = chosen or {_variable_of_days(table, source, context): rows.values[0]}
     stations, issued = _stations(rows, source, context), _issue_times(rows, source, context)
-    groups = pd.factorize(
-        pd.factorize(stations)[0] * (len(issued) + 1) + pd.factorize(issued, use_na_sentinel=False)[0]
-    )[0]
+    station_codes, issue_codes = pd.factorize(stations)[0], pd.factorize(issued, use_na_sentinel=False)[0]
+    groups = pd.factorize(station_codes * len(issued) + issue_codes)[0]
     layout = _Layout(rows, stations, issued, groups)
 
     values, units = {}, {}

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from pipeline.core.settings.sources import OpenMeteoSettings
-from pipeline.sources.open_meteo_client import Unavailable, address, fetch
+from pipeline.sources.connectors.open_meteo import Unavailable, address, fetch
 from pipeline.steps.ingest import ingest
 from pipeline.steps.site import open_site
 from tests.support.open_meteo import running_open_meteo

@@ -9,9 +9,11 @@ import numpy as np
 
 from pipeline.core.grid import Floats, Ints, day_number
 from pipeline.sources.context import Context, Unsettled, way_out
-from pipeline.sources.words import without_accents
+from pipeline.sources.text.words import without_accents
 
+HOUR_SECONDS = 3600
 DAY_SECONDS = 86_400
+# The first year of the weather archives, and the last that two digits can be meant for.
 FIRST_YEAR, LAST_YEAR = 1940, 2099
 
 # Written so that Python and Arrow read it alike.
@@ -57,7 +59,7 @@ def is_date(text: str) -> bool:
     parts = split_date(text) if len(text) < 90 else None
     if not parts or not _AFTER_A_DATE.fullmatch(parts[1]) or re.match(r",\d+(?:$|\.)|\.\d", parts[1]):
         return False
-    return any(readings_of(parts[0]).values()) or (parts[0][0].isdigit() and not re.search(r"^\d+$|[a-z]", parts[0]))
+    return any(dates_by_order(parts[0]).values()) or (parts[0][0].isdigit() and not re.search(r"^\d+$|[a-z]", parts[0]))
 
 
 def is_time_number(text: str) -> bool:
@@ -65,8 +67,13 @@ def is_time_number(text: str) -> bool:
     return bool(re.fullmatch(r"[2-6]\d{4}([.,]\d+(e0)?)?|(\d{9,10}|\d{13}|\d{16}|\d{19})([.,]\d+)?", text))
 
 
+def ticks_per_second(epoch: float) -> int:
+    """1 for an epoch in seconds, 1000 for milliseconds and so on. Times of our era are about a billion seconds."""
+    return int(1000 ** round(np.log10(epoch / 1e9) / 3))
+
+
 @lru_cache(maxsize=1 << 16)
-def readings_of(text: str) -> dict[str, dt.date | None]:
+def dates_by_order(text: str) -> dict[str, dt.date | None]:
     """The date that the text means in each order of day, month and year."""
     fields = re.findall(r"\d+|[^\W\d]{3,}", without_accents(text).lower())
     if len(fields) == 1:
@@ -105,9 +112,9 @@ def _date(year: str, month: str, day: str) -> dt.date | None:
 
 def read_dates(texts: list[str], cite: Callable[[int], str], context: Context) -> Floats:
     """Different date texts as days since 1970, NaN for one that is no date. `cite` names the place of a text."""
-    readings = [readings_of(text) for text in texts]
+    meanings = [dates_by_order(text) for text in texts]
     days = {
-        order: np.array([day_number(day) if (day := one[order]) else np.nan for one in readings], dtype=np.float64)
+        order: np.array([day_number(day) if (day := one[order]) else np.nan for one in meanings], dtype=np.float64)
         for order in _ORDERS
     }
     if all(np.array_equal(days["ymd"], other, equal_nan=True) for other in days.values()):
@@ -152,6 +159,6 @@ def _ambiguous(
     texts: list[str], days: dict[str, Floats], orders: list[str], cite: Callable[[int], str], why: str
 ) -> Unsettled:
     first = int(next(iter(_differing(days, orders)), 0))
-    dates = [day for order in orders if (day := readings_of(texts[first])[order])]
+    dates = [day for order in orders if (day := dates_by_order(texts[first])[order])]
     meanings = " or ".join(f"{day.day} {day:%B %Y}" for day in dates)
     return Unsettled(f"{cite(first)} could be {meanings}, and {why}. {way_out('date_order', *orders)}")

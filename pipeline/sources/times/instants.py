@@ -7,12 +7,18 @@ import pandas as pd
 
 from pipeline.core.errors import InputError
 from pipeline.core.grid import Floats, Ints
-from pipeline.sources import words
 from pipeline.sources.context import Context, NoTable, Unsettled, listed, quoted, way_out
-from pipeline.sources.rows import Rows
-from pipeline.sources.times.dates import DAY_SECONDS
+from pipeline.sources.text import words
+from pipeline.sources.text.dates import DAY_SECONDS
 from pipeline.sources.times.localize import Placed, check_clock_changes, place
+from pipeline.sources.times.rows import Rows
 from pipeline.sources.times.stamps import Stamps
+
+# Meters' intervals are multiples of five minutes.
+_GRID_SECONDS = 300
+_SAMPLE_ROWS = 5000
+# Seconds until the year 2514 fit in 34 bits, so a group and a time make one key to sort by.
+_TIME_BITS = 34
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,11 +83,15 @@ def _on_the_minute(stamps: Stamps) -> Stamps:
     """Stamps such as 00:14 or 00:14:59 name the last minute of an interval, and 23:59 stands for 24:00."""
     if stamps.length is not None:
         return stamps
-    past = stamps.wall[:5000] % 300
-    if len(past) > 2 and ((past == 240).all() or (past == 299).all()):
-        return replace(stamps, wall=stamps.wall + 300 - past[0], ends="each is the last minute of an interval")
-    if past.any() and np.isin(stamps.wall[:5000][past > 0] % DAY_SECONDS, [86_340, 86_399]).all() and not past.all():
-        is_last = stamps.wall % DAY_SECONDS >= 86_340
+    sample = stamps.wall[:_SAMPLE_ROWS]
+    past = sample % _GRID_SECONDS
+    is_minute_short, is_second_short = ((past == _GRID_SECONDS - short).all() for short in (60, 1))
+    if len(past) > 2 and (is_minute_short or is_second_short):
+        wall = stamps.wall + _GRID_SECONDS - past[0]
+        return replace(stamps, wall=wall, ends="each is the last minute of an interval")
+    off_grid = sample[past > 0] % DAY_SECONDS
+    if 0 < len(off_grid) < len(sample) and np.isin(off_grid, [DAY_SECONDS - 60, DAY_SECONDS - 1]).all():
+        is_last = stamps.wall % DAY_SECONDS >= DAY_SECONDS - 60
         closed = np.where(is_last, np.ceil(stamps.wall / DAY_SECONDS) * DAY_SECONDS, stamps.wall)
         if not (stamps.wall % DAY_SECONDS == 0).any():
             return replace(stamps, wall=closed, ends="the last stamp of a day is 23:59")
@@ -122,7 +132,7 @@ def _order(groups: Ints, utc: Floats) -> Ints:
         order = order[np.argsort(own.astype(np.uint16) if own.max() < 1 << 16 else own, kind="stable")]
         own, times = groups[order], utc[order]
     if ((times[1:] < times[:-1]) & (own[1:] == own[:-1])).any():
-        return order[np.argsort(own * (1 << 34) + times.astype(np.int64), kind="stable")]
+        return order[np.argsort((own << _TIME_BITS) + times.astype(np.int64), kind="stable")]
     return order
 
 

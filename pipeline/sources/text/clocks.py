@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
-from pipeline.sources.words import fold
+from pipeline.sources.text.words import fold
 
 _CLOCK = re.compile(
     r"[\st_,:@-]*(?:at |\([^\d()]+\) ?)?(?P<ending>he ?)?(?P<before>上午|下午|午前|午後|오전|오후)? ?"

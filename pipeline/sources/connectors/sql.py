@@ -8,19 +8,21 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-import numpy as np
 import pyarrow as pa
 import sqlalchemy as sa
 
 from pipeline.core.errors import InputError, nearest
 from pipeline.core.settings.sources import Source, SqlSettings
+from pipeline.sources.connectors.delivery import Delivery, Problem, reading_digest
 from pipeline.sources.context import Context, Precedents, listed, quoted
-from pipeline.sources.delivery import Delivery, Problem, reading_digest
 from pipeline.sources.reading import read_table
 from pipeline.sources.tables.table import Table, typed_cells, typed_table
+from pipeline.sources.text.dates import ticks_per_second
 
 _FETCHED_ROWS = 100_000
 _CONNECT_SECONDS = 15
+# 1979 to 2033. A number just past this, such as 2025013123, is a date written as digits.
+_EPOCH_SECONDS = (3e8, 2e9)
 
 
 def deliver_rows(
@@ -140,18 +142,15 @@ def _joined(chunks: list[pa.Array]) -> pa.Array:
     return typed_cells([cell for chunk in chunks for cell in chunk.to_pylist()])
 
 
-def _per_second(epoch: float) -> int:
-    return int(1000 ** round(np.log10(epoch / 1e9) / 3))
-
-
 def _day_of(newest: object) -> dt.date | None:
     """The date of a time that the database can compare. Other forms, such as 31.01.2025, are read in full."""
     if isinstance(newest, dt.date):
         return dt.date(newest.year, newest.month, newest.day)
     if isinstance(newest, str) and re.match(r"\d{4}-(0[1-9]|1[0-2])-[0-3]\d", newest):
         return dt.date(int(newest[:4]), int(newest[5:7]), 1) + dt.timedelta(int(newest[8:10]) - 1)
-    if isinstance(newest, int | float) and newest > 1e8 and 3e8 < newest / _per_second(newest) < 2e9:
-        return dt.datetime.fromtimestamp(newest / _per_second(newest), dt.UTC).date()
+    first, last = _EPOCH_SECONDS
+    if isinstance(newest, int | float) and newest > first and first < newest / ticks_per_second(newest) < last:
+        return dt.datetime.fromtimestamp(newest / ticks_per_second(newest), dt.UTC).date()
     return None
 
 
@@ -164,5 +163,5 @@ def _bound(day: dt.date, like: object) -> sa.BindParameter[Any]:
     elif isinstance(like, str):
         value = day.isoformat()
     elif isinstance(like, int | float):
-        value = int(start.replace(tzinfo=dt.UTC).timestamp()) * _per_second(like)
+        value = int(start.replace(tzinfo=dt.UTC).timestamp()) * ticks_per_second(like)
     return sa.literal(value)

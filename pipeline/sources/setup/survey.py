@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 from pipeline.core.errors import InputError
 from pipeline.core.settings.sources import MeterSource
-from pipeline.sources import words
+from pipeline.sources.connectors.files import File, bytes_of
 from pipeline.sources.context import Context
-from pipeline.sources.files import File, bytes_of
-from pipeline.sources.tables.formats import parts_of
-from pipeline.sources.times.slots import slot_columns
-from pipeline.sources.weather_columns import variable_named
+from pipeline.sources.tables.containers import parts_of
+from pipeline.sources.text import words
+from pipeline.sources.text.slots import slot_columns
+from pipeline.sources.weather.columns import variable_named
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,12 @@ import pyarrow as pa
 from pipeline.core.errors import InputError
 from pipeline.core.grid import Floats, Ints, utc_times
 from pipeline.core.settings.sources import MeterReading
-from pipeline.sources import registers
 from pipeline.sources.context import Context, NoTable, Unsettled, listed, quoted, way_out
-from pipeline.sources.instants import (
+from pipeline.sources.meters import registers
+from pipeline.sources.meters.columns import choose_values, series_of, units_of
+from pipeline.sources.tables.numbers import read_numbers
+from pipeline.sources.tables.table import Table
+from pipeline.sources.times.instants import (
     Instants,
     declared_minutes,
     first_values,
@@ -19,12 +22,11 @@ from pipeline.sources.instants import (
     instants_of,
     without_duplicates,
 )
-from pipeline.sources.meter_columns import choose_values, series_of, units_of
-from pipeline.sources.numbers import read_numbers
-from pipeline.sources.rows import Rows, timed_rows
-from pipeline.sources.tables.table import Table
+from pipeline.sources.times.rows import Rows, timed_rows
 from pipeline.sources.times.spacing import LONGEST_MINUTES, coarse_series, interval_lengths, is_interval, lengths_before
 
+# Judgements: with more than a tenth of its stamps off the grid a file has no grid, and a series of fewer than
+# 100 rows may be scattered corrections.
 _MOST_STRAYS = 0.1
 _FEW_ROWS = 100
 _SEVERAL_SERIES = (

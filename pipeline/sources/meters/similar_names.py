@@ -4,13 +4,13 @@ import re
 from collections.abc import Collection
 
 from pipeline.sources.context import first_few, quoted
-from pipeline.sources.words import fold, without_accents
+from pipeline.sources.text.words import fold, without_accents
 
 _LEADING_ZEROS = re.compile(r"^0+(?=\d+$)")
 _MOST_SHOWN = 5
 
 
-def namesakes(known: Collection[str], new: Collection[str]) -> str | None:
+def similar_names_warning(known: Collection[str], new: Collection[str]) -> str | None:
     """A warning, if there are any. They are never merged: two meters may well be called `7` and `007`."""
     if not new:
         return None

@@ -10,7 +10,7 @@ from pipeline.core.errors import InputError
 from pipeline.core.grid import Floats, Mask
 from pipeline.sources.context import Context, Unsettled, way_out
 from pipeline.sources.tables.table import Table, as_text
-from pipeline.sources.words import MISSING
+from pipeline.sources.text.words import MISSING
 
 _GAPS = " \u00a0\u202f\u2009'’"
 # A number with an exponent has no thousands, so its mark is a decimal one in either convention.

@@ -9,7 +9,7 @@ import openpyxl
 import pytest
 
 from pipeline.core.errors import InputError
-from pipeline.sources import limits
+from pipeline.sources.tables import limits
 from tests.support.reading import level, lines, read, read_with_context, utc
 
 ROWS = [f"2024-01-15 {hour:02d}:00,{value}.25" for hour, value in enumerate(level(24))]

@@ -8,9 +8,9 @@ from pipeline.core.grid import Floats
 from pipeline.core.settings.sources import WeatherSource
 from pipeline.core.units import WEATHER_UNIT_TABLES, Unit, find_unit, weather_unit
 from pipeline.sources.context import Context, NoTable, Unsettled, listed, quoted
-from pipeline.sources.numbers import is_numeric, units_in_cells
+from pipeline.sources.tables.numbers import is_numeric, units_in_cells
 from pipeline.sources.tables.table import Table, distinct
-from pipeline.sources.words import vocabulary
+from pipeline.sources.text.words import vocabulary
 
 _NAMES = {
     "temperature": vocabulary(
@@ -30,6 +30,10 @@ _FRACTIONS = re.compile(r"(?i)(?:0[.,]0*1|1/10+) ?(?:mm|m/s|in|°)|tenths")
 _IMPERIAL = {"precipitation": "inch", "wind_speed": "mph"}
 # No air is hotter than this in °C, and no sunlight stronger in W/m².
 _HOTTEST, _BRIGHTEST = 57, 2000
+_HOTTEST_FAHRENHEIT = 135
+_KELVIN_RANGE = (240, 330)
+# No place has a median above this in °C, though a cool season in °F has.
+_HIGHEST_MEDIAN = 38
 
 
 def variable_named(header: str) -> str | None:
@@ -103,7 +107,7 @@ def unit_of(table: Table, column: int, variable: str, values: Floats, source: We
             f"{table.origin}: {quoted(header)} reaches {high:g}, which is no {variable} in a usual unit. Set "
             f"units: {{{variable}: UNIT}} for this source, with one of {choices}."
         )
-    if name == "C" and len(known) and np.median(known) > 38:
+    if name == "C" and len(known) and np.median(known) > _HIGHEST_MEDIAN:
         context.warn(f"{table.origin}: {quoted(header)} was read as °C. If it is °F, set units: {{{variable}: F}}.")
     return weather_unit(variable, name)
 
@@ -113,7 +117,8 @@ def _by_size(variable: str, high: float, key: str, context: Context) -> str | No
     fahrenheit = any(name.startswith("units.temp") and one.value == "F" for name, one in context.decisions.items())
     if "temperature" in variable:
         if high > _HOTTEST:
-            name = "F" if high < 135 else "K" if 240 < high < 330 else None
+            is_kelvin = _KELVIN_RANGE[0] < high < _KELVIN_RANGE[1]
+            name = "F" if high < _HOTTEST_FAHRENHEIT else "K" if is_kelvin else None
             return name and context.prove(key, name, f"values reach {high:g}, which is too high for °C")
         if fahrenheit:
             return context.decide(key, "F", "as the other temperatures")

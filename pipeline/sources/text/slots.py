@@ -6,8 +6,8 @@ from collections import defaultdict
 from collections.abc import Sequence
 from itertools import pairwise
 
-from pipeline.sources.times.clocks import read_clock
-from pipeline.sources.words import AREA, METER
+from pipeline.sources.text.clocks import read_clock
+from pipeline.sources.text.words import AREA, METER
 
 _FEWEST = 23
 _LABEL = re.compile(

@@ -14,8 +14,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from pipeline.core.errors import InputError
-from pipeline.sources import limits
 from pipeline.sources.context import Context, NoTable, listed
+from pipeline.sources.tables import limits
 from pipeline.sources.tables.delimited import check_line_length, read_delimited
 from pipeline.sources.tables.encoding import as_utf8
 from pipeline.sources.tables.json_table import read_json
@@ -24,6 +24,8 @@ from pipeline.sources.tables.table import Table, typed_table
 
 _GZIP, _ZIP, _PARQUET, _OLD_EXCEL = b"\x1f\x8b", b"PK\x03\x04", b"PAR1", b"\xd0\xcf\x11\xe0"
 _CHUNK_BYTES = 1 << 24
+# No table of readings packs better than the first ratio, and deflate cannot pass the second.
+_USUAL_PACKING, _BEST_PACKING = 200, 1032
 _BROKEN_ARCHIVE = (OSError, EOFError, zlib.error, zipfile.BadZipFile, RuntimeError, ValueError)
 
 
@@ -70,8 +72,8 @@ def _incomplete(origin: str, kind: str, error: Exception) -> InputError:
 
 def _gunzip(data: bytes, origin: str, unpacked: list[int]) -> bytes:
     declared = int.from_bytes(data[-4:], "little")
-    # A file that is cut short ends in arbitrary bytes, but deflate cannot pack more than 1032 to 1.
-    if declared <= 1032 * len(data) and declared > 200 * len(data):
+    # A file that is cut short ends in arbitrary bytes, so only a size that deflate can reach is believed.
+    if _USUAL_PACKING * len(data) < declared <= _BEST_PACKING * len(data):
         limits.check_limit(origin, declared, limits.FILE_BYTES, "unpacked bytes")
     chunks: list[bytes] = []
     try:

@@ -8,8 +8,8 @@ import pyarrow as pa
 from pipeline.sources.context import Context, quoted
 from pipeline.sources.tables.header import padded
 from pipeline.sources.tables.table import Table, as_text, typed_cells
+from pipeline.sources.text.words import load_units_in
 from pipeline.sources.times.columns import Roles, kind_of
-from pipeline.sources.words import load_units_in
 
 
 def unfold(table: Table, slots: dict[int, str], roles: Roles, context: Context) -> tuple[Table, Roles]:

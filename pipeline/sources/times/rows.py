@@ -9,15 +9,15 @@ import pyarrow.compute as pc
 
 from pipeline.core.errors import InputError
 from pipeline.core.grid import Floats, Mask
-from pipeline.sources import words
 from pipeline.sources.context import Context, NoTable, listed, quoted, way_out
-from pipeline.sources.day_rows import unfold
-from pipeline.sources.numbers import holds_number, is_filled
+from pipeline.sources.tables.numbers import holds_number, is_filled
 from pipeline.sources.tables.table import Table, as_text, distinct
+from pipeline.sources.text import words
+from pipeline.sources.text.dates import DAY_SECONDS, FIRST_YEAR, LAST_YEAR, month_number, split_date
+from pipeline.sources.text.slots import slot_columns
 from pipeline.sources.times.columns import Roles, find_roles, is_end, kind_of
-from pipeline.sources.times.dates import DAY_SECONDS, FIRST_YEAR, LAST_YEAR, month_number, split_date
+from pipeline.sources.times.day_tables import unfold
 from pipeline.sources.times.periods import read_counts, read_periods
-from pipeline.sources.times.slots import slot_columns
 from pipeline.sources.times.stamps import Stamps, read_offsets, read_stamps, read_times_of_day, with_end
 from pipeline.sources.times.zones import Zone, check_zone_columns, zone_of
 

@@ -10,15 +10,20 @@ from pipeline.core.errors import InputError
 from pipeline.core.grid import Ints
 from pipeline.core.settings.sources import MeterReading
 from pipeline.core.units import Unit, load_unit
-from pipeline.sources import words
 from pipeline.sources.context import Context, NoTable, Unsettled, listed, quoted, way_out
-from pipeline.sources.numbers import is_numeric, units_in_cells
-from pipeline.sources.rows import Rows
+from pipeline.sources.tables.numbers import is_numeric, units_in_cells
 from pipeline.sources.tables.table import Table, distinct, names_in
+from pipeline.sources.text import words
 from pipeline.sources.times.columns import kind_of
+from pipeline.sources.times.rows import Rows
 
 _CALENDAR = (words.YEAR, words.MONTH, words.DAY, words.HOUR, words.MINUTE, words.PERIOD, words.TIME)
 _MOST_NAMING_COLUMNS = 20
+# How plainly a column's name says that it names the series.
+_METER, _AREA, _OTHER = range(3)
+# Judgements: with 1.5 rows for each time a table holds several series, and columns that tell 98% of them apart do.
+_ROWS_A_TIME = 1.5
+_TOLD_APART = 0.98
 
 
 def choose_values(table: Table, times: set[int], options: MeterReading, context: Context) -> list[int]:
@@ -102,23 +107,23 @@ def _naming_columns(rows: Rows, context: Context) -> list[int]:
     free = [column for column in range(len(table.names)) if column not in used and _can_name(table, column)]
     if not free:
         return []
-    if len(free) == 1 and _rank(table, free[0]) == 0:
+    if len(free) == 1 and _rank(table, free[0]) == _METER:
         context.decide("series_column", table.labels(free), "it names the meter or the area")
         return free
     codes = {column: distinct(table.columns[column])[0] for column in free[:_MOST_NAMING_COLUMNS]}
     sizes = {column: len(np.unique(own)) if len(own) < 1000 else int(own.max()) + 1 for column, own in codes.items()}
     ranked = sorted(
-        (column for column in codes if sizes[column] <= max(1, len(table) / 2) or _rank(table, column) == 0),
+        (column for column in codes if sizes[column] <= max(1, len(table) / 2) or _rank(table, column) == _METER),
         key=lambda column: (_rank(table, column), sizes[column]),
     )
-    named = [column for column in ranked if _rank(table, column) < 2]
+    named = [column for column in ranked if _rank(table, column) != _OTHER]
     if named == ranked and len(named) == 1:
         context.decide("series_column", table.labels(named), "it names the meter or the area")
         return named
 
     moments, times = pd.factorize(stamps.wall - (0 if stamps.offset is None else np.nan_to_num(stamps.offset)))
-    if len(times) > len(table) / 1.5:
-        chosen = [column for column in named if _rank(table, column) == 0 or sizes[column] == 1][:1]
+    if len(times) > len(table) / _ROWS_A_TIME:
+        chosen = [column for column in named if _rank(table, column) == _METER or sizes[column] == 1][:1]
         if chosen:
             context.decide("series_column", table.labels(chosen), "it names the meter or the area")
         return chosen
@@ -130,7 +135,7 @@ def _naming_columns(rows: Rows, context: Context) -> list[int]:
         return int(key.max()) + 1
 
     varying = [column for column in [*ranked, *(one for one in codes if one not in ranked)] if sizes[column] > 1]
-    enough = 0.98 * different(tuple(varying))
+    enough = _TOLD_APART * different(tuple(varying))
     for count in (1, 2) if enough > len(times) else ():
         for columns in combinations(varying, count):
             if different(columns) >= enough:
@@ -140,13 +145,13 @@ def _naming_columns(rows: Rows, context: Context) -> list[int]:
 
 
 def _rank(table: Table, column: int) -> int:
-    """0 for a column that is named as a meter, 1 as an area or a name, 2 for any other."""
     header = table.header(column)
     if words.KIND.within(header) or {"reading", "read"} & set(words.words_of(header)):
-        return 2
+        return _OTHER
     if words.METER.within(header):
-        return 0
-    return 1 if words.AREA.within(header) or words.NAME.within(header) or header.lower().endswith("id") else 2
+        return _METER
+    is_named = words.AREA.within(header) or words.NAME.within(header) or header.lower().endswith("id")
+    return _AREA if is_named else _OTHER
 
 
 def _can_name(table: Table, column: int) -> bool:
@@ -157,7 +162,7 @@ def _can_name(table: Table, column: int) -> bool:
         return False
     if not is_numeric(table, column):
         return True
-    is_named = _rank(table, column) < 2 or words.IDENTIFIER.within(header)
+    is_named = _rank(table, column) != _OTHER or words.IDENTIFIER.within(header)
     return is_named and all(cell.isdigit() for cell in cells) and not _may_be_load(table, column)
 
 

@@ -6,11 +6,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pipeline.core.grid import Floats, Ints, Mask
-from pipeline.sources import words
 from pipeline.sources.context import Context, Unsettled, quoted
+from pipeline.sources.text import words
 
 _SHORTEST_DAY_MINUTES = 1380
+# Both ends of a meter's latest eight files.
 _KEPT_EDGES = 16
+# Judgements. A register falls only at a reset, so one fall for eight rises is load. Twenty rises in a row are
+# unlike load. A register stands far above its own steps, and a false low is over within 200 readings.
+_RISES_FOR_A_FALL = 8
+_MANY_RISES = 20
+_LEVEL_OVER_STEP = 200
+_LONGEST_FALSE_LOW = 200
 _WAY_OUT = "Set cumulative: true or false for this source (flags: --cumulative, --no-cumulative)."
 
 
@@ -32,11 +39,11 @@ def is_register(series: Ints, minutes: Ints, values: Floats, origin: str, header
     steps = np.diff(values)[same]
     rises, falls = steps[steps > 0], steps[steps < 0]
     is_named = words.REGISTER.within(header)
-    if len(falls) > len(rises) / 8 and len(steps) > 8:
+    if len(falls) > len(rises) / _RISES_FOR_A_FALL and len(steps) > _RISES_FOR_A_FALL:
         return context.prove("cumulative", False, "the values rise and fall")
     if is_named and len(rises):
         return context.prove("cumulative", True, "the header says so, and the values only rise")
-    keeps_rising = len(rises) >= 20 and not np.allclose(rises, rises[0])
+    keeps_rising = len(rises) >= _MANY_RISES and not np.allclose(rises, rises[0])
     spans = np.bincount(series[1:][same], np.diff(minutes)[same])
     # A day of one series, since the loads of many rise together for an hour each morning.
     if keeps_rising and spans.max() >= _SHORTEST_DAY_MINUTES:
@@ -44,9 +51,10 @@ def is_register(series: Ints, minutes: Ints, values: Floats, origin: str, header
     if (precedent := context.precedent("cumulative")) is not None:
         return bool(precedent)
     rise_together = keeps_rising and len(spans) > 1
-    if rise_together or (len(rises) >= 3 and not len(falls) and np.median(values) > 200 * rises.max()):
+    stands_high = len(rises) >= 3 and not len(falls) and np.median(values) > _LEVEL_OVER_STEP * rises.max()
+    if rise_together or stands_high:
         raise Unsettled(f"{origin}: {quoted(header)} only rises, so it may be a register's running total. {_WAY_OUT}")
-    if len(rises) >= 20:
+    if len(rises) >= _MANY_RISES:
         context.warn(f"{origin}: {quoted(header)} only rises, but was read as energy for each interval. {_WAY_OUT}")
     return context.decide("cumulative", False, "nothing shows a running total")
 
@@ -61,7 +69,7 @@ def energies(series: Ints, minutes: Ints, lengths: Ints, registers: Floats) -> t
     falls = follows & (steps < 0)
     is_known = follows & (np.diff(minutes, append=0) == lengths) & ~falls
     for fall in np.flatnonzero(falls):
-        later = slice(fall + 1, fall + 200)
+        later = slice(fall + 1, fall + _LONGEST_FALSE_LOW)
         moves = np.flatnonzero((steps[later] != 0) & (series[later] == series[fall]))[:1] + fall + 1
         if len(moves) and follows[moves[0]] and registers[moves[0] + 1] >= registers[fall]:
             is_known[fall : moves[0] + 1] = False

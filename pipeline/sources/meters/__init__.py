@@ -1,0 +1,1 @@
+"""From timed rows to readings: UTC interval starts and average MW for each series."""

@@ -1,0 +1,1 @@
+"""What `gridcast init` needs beyond reading: what kind of data a file holds, and decisions as settings."""

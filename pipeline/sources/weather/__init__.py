@@ -1,0 +1,1 @@
+"""From timed rows to weather and prices in the stored units."""
