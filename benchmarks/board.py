@@ -9,7 +9,7 @@ import pandas as pd
 from benchmarks import board_more, cleaning, night_cost
 from benchmarks.cases import BOARD, load_case
 from benchmarks.peers import PEERS
-from benchmarks.protocol import WEEK_AHEAD, peer_mape, quarters, replay
+from benchmarks.protocol import WEEK_AHEAD, backtest, peer_mape, quarters
 from pipeline.core.metrics import pooled_scores
 
 # MAPE of each case's best peer, NHITS, when the targets were set. The part `peers` measures the peers afresh.
@@ -18,7 +18,7 @@ BEST_PEER = dict(zip(BOARD, (2.54, 2.62, 2.96, 2.41, 3.81), strict=True))
 
 def board_scores() -> pd.DataFrame:
     cases = map(load_case, BOARD)
-    return pd.concat(replay("board", case, WEEK_AHEAD, quarters(case.test_year)) for case in cases)
+    return pd.concat(backtest("board", case, WEEK_AHEAD, quarters(case.test_year)) for case in cases)
 
 
 def day_ahead() -> pd.DataFrame:

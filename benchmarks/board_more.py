@@ -8,10 +8,10 @@ import pandas as pd
 from scipy.signal import lfilter
 
 from benchmarks.cases import BOARD, Case, load_case
-from benchmarks.protocol import quarters, replay
+from benchmarks.protocol import backtest, quarters
 from pipeline.core.grid import midnight
 from pipeline.core.metrics import pooled_scores
-from pipeline.shortterm.options import Options
+from pipeline.shortterm.members.registry import Options
 
 DAY_AHEAD = Options(horizon_days=1)
 
@@ -49,7 +49,7 @@ def weather_error() -> pd.DataFrame:
     for case in map(load_case, BOARD[:4]):
         periods = quarters(case.test_year)
         noisy = with_weather_forecasts(case, [day for period in periods for day in period], 1)
-        parts.append(replay("weather-error", noisy, DAY_AHEAD, periods))
+        parts.append(backtest("weather-error", noisy, DAY_AHEAD, periods))
     return beside_naive(pd.concat(parts), ["series_id"])
 
 
@@ -59,7 +59,7 @@ def net_load() -> pd.DataFrame:
     periods = [
         list(pd.date_range(first, periods=days).date) for first, days in (("2020-12-01", 31), ("2021-01-01", 26))
     ]
-    return beside_naive(replay("net-load", case, DAY_AHEAD, periods), ["series_id"], "wape")
+    return beside_naive(backtest("net-load", case, DAY_AHEAD, periods), ["series_id"], "wape")
 
 
 def short_history() -> pd.DataFrame:
@@ -68,7 +68,7 @@ def short_history() -> pd.DataFrame:
     for case in map(load_case, BOARD):
         periods = [[date(case.test_year, 9, 1) + timedelta(offset) for offset in range(28)]]
         parts += [
-            replay(f"history{days}", case, DAY_AHEAD, periods, days).assign(history=days) for days in (30, 90, 365)
+            backtest(f"history{days}", case, DAY_AHEAD, periods, days).assign(history=days) for days in (30, 90, 365)
         ]
     return beside_naive(pd.concat(parts), ["series_id", "history"])
 
@@ -76,6 +76,7 @@ def short_history() -> pd.DataFrame:
 def zones() -> pd.DataFrame:
     """WAPE, as some zones reach zero. Each chooses among all 11 stations."""
     parts = [
-        replay("zones", load_case(f"zone{zone}"), DAY_AHEAD, quarters(2007)).assign(zone=zone) for zone in range(1, 21)
+        backtest("zones", load_case(f"zone{zone}"), DAY_AHEAD, quarters(2007)).assign(zone=zone)
+        for zone in range(1, 21)
     ]
     return beside_naive(pd.concat(parts), ["zone"], "wape")

@@ -12,7 +12,7 @@ from pipeline.core.calendar import Calendar
 from pipeline.core.frames import READINGS, WEATHER
 from pipeline.quality.load_repair import repair_load
 from pipeline.quality.weather_repair import repair_weather
-from pipeline.shortterm.series import Series
+from pipeline.shortterm.data.history import Series
 
 DATA = Path(os.environ.get("GRIDCAST_DATA", Path(__file__).parents[2] / "shared" / "data"))
 BOARD = ("china1", "china2", "gefcom", "victoria", "comed")

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from benchmarks.cases import DATA
 from pipeline.core.grid import local_moment
-from pipeline.steps.site import open_site
+from pipeline.steps.common.site import open_site
 from tests.support.airflow import backfill, finished_runs, real_airflow
 
 EXAMPLES = Path(__file__).parents[1] / "examples"

@@ -15,7 +15,7 @@ from benchmarks.cases import load_case
 from benchmarks.examples import examples
 from benchmarks.peers import run_peer
 from pipeline.cli.output import print_table
-from pipeline.shortterm.registry import new_member
+from pipeline.shortterm.members.registry import new_member
 
 CASE, BEFORE, NEW_DAYS = "china1", date(2015, 1, 1), 70
 MEMBERS = ("msd_lstm", "dbn", "cnn_gru")

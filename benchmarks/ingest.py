@@ -17,8 +17,8 @@ import pyarrow as pa
 import pyarrow.csv
 
 from pipeline.core.settings import parse_settings
-from pipeline.steps.ingest import ingest
-from pipeline.steps.site import Site
+from pipeline.steps.common.ingest import ingest
+from pipeline.steps.common.site import Site
 
 ZONE = "Europe/Berlin"
 # The number of series in a million readings, and the form of the stamps.

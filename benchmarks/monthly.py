@@ -8,7 +8,7 @@ import json
 import os
 import subprocess
 import time
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
@@ -18,6 +18,7 @@ import pandas as pd
 from benchmarks.cases import Case, load_case
 from pipeline.core.months import months_between
 from pipeline.core.settings import parse_settings
+from pipeline.learning.model_store import MemoryStore
 from pipeline.monthly.backtest import backtest_months
 from pipeline.monthly.energy import Energy, hourly_energy
 from pipeline.monthly.history import History
@@ -34,17 +35,6 @@ _GEFCOM = (date(2004, 1, 1), date(2006, 1, 1), date(2008, 6, 1))
 # The start of the history, and the first and last month forecast.
 SPANS = {"comed": _PJM, "dayton": _PJM, "china": _THREE_YEARS, "victoria": _THREE_YEARS}
 _NO_SHORT_TERM = pd.DataFrame(columns=["lead_day", "energy_mwh", "p10_mwh", "p90_mwh"], dtype=float)
-
-
-@dataclass
-class MemoryShelf:
-    states: dict = field(default_factory=dict)
-
-    def get(self, key: str) -> dict | None:
-        return self.states.get(key)
-
-    def put(self, key: str, state: dict, record: dict) -> None:
-        self.states[key] = state
 
 
 def history_of(case: Case) -> tuple[History, Energy]:
@@ -70,13 +60,13 @@ def auto_ets(actual: Energy, months: list[date]) -> np.ndarray:
 
 def measure(name: str, options: Options) -> dict[str, object]:
     since, first, last = SPANS.get(name.rstrip("12"), _GEFCOM)
-    case, months, shelf = load_case(name).since(since), months_between(first, last), MemoryShelf()
+    case, months, store = load_case(name).since(since), months_between(first, last), MemoryStore()
     started = time.process_time()
     history, actual = history_of(case)
-    forecast_month(history, last, options, shelf)
+    forecast_month(history, last, options, store)
     seconds = time.process_time() - started
 
-    backtest = backtest_months(history.on, actual, months, options, shelf)
+    backtest = backtest_months(history.on, actual, months, options, store)
     scores, paid = backtest.scores().set_index("model"), backtest.penalties().iloc[0]
     actual_mwh = np.array([actual.total_mwh(month) for month in months])
     peer = np.full(len(months), np.nan) if options.issue_days_before else auto_ets(actual, months)

@@ -11,9 +11,9 @@ from benchmarks.peers import run_peer
 from pipeline.lake import Lake
 from pipeline.quality.load_repair import repair_load
 from pipeline.quality.weather_repair import repair_weather
-from pipeline.shortterm import night
-from pipeline.shortterm.options import Options
-from pipeline.shortterm.series import Series
+from pipeline.shortterm.data.history import Series
+from pipeline.shortterm.forecast import fit_members, forecast_date
+from pipeline.shortterm.members.registry import Options
 
 # Three years of history, and an anchor that both nights share.
 CASE, FIRST_NIGHT = "china1", date(2014, 12, 9)
@@ -23,13 +23,13 @@ def night_cost() -> pd.DataFrame:
     """CPU seconds on one thread to clean, retrain and forecast. The first night also fits the anchor."""
     case, seconds = load_case(CASE), {}
     with tempfile.TemporaryDirectory() as folder:
-        shelf = Lake(folder).models
+        store = Lake(folder).models
         for name, day in (("first night", FIRST_NIGHT), ("ordinary night", FIRST_NIGHT + timedelta(1))):
             started = time.process_time()
             cleaned = repair_load(case.readings, case.calendar, day)
             series = Series(CASE, cleaned, repair_weather(case.weather), case.calendar)
-            night.retrain(series, Options(), day, shelf)
-            night.forecast(series, Options(), day, shelf)
+            fit_members(series, Options(), day, store)
+            forecast_date(series, Options(), day, store)
             seconds[name] = time.process_time() - started
     seconds["NHITS fit"] = run_peer("nhits", [case], FIRST_NIGHT, 1).fit_s
     return pd.DataFrame({"cpu_s": seconds}).assign(over_nhits=lambda table: table["cpu_s"] / seconds["NHITS fit"])

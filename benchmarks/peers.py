@@ -16,7 +16,7 @@ from benchmarks.cases import Case
 from pipeline.core.arrays import carry_forward, first_known, mean
 from pipeline.core.grid import DayGrid, epoch_minutes, grid_of, utc_times
 from pipeline.quality.weather_repair import repair_weather
-from pipeline.shortterm.weather_tables import station_weather
+from pipeline.shortterm.weather.tables import station_weather
 
 MLFORECASTS = ("mlforecast", "mlforecast_last_steps")
 PEERS = (*MLFORECASTS, "nhits")

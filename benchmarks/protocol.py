@@ -1,6 +1,6 @@
 """The day-ahead protocol: each day of a span from its midnight, with a fit at the start of each quarter.
 
-Each piece is kept under var/benchmarks, so that a stopped run goes on. Delete that folder to measure afresh.
+Each piece is kept under var/benchmarks by a digest of the code: a stopped run goes on, a changed one starts afresh.
 """
 
 import resource
@@ -15,11 +15,14 @@ import pandas as pd
 from benchmarks.cases import Case
 from benchmarks.peers import run_peer
 from pipeline.lake import Lake
-from pipeline.shortterm import night
-from pipeline.shortterm.options import Options
-from pipeline.shortterm.scoring import score_days
+from pipeline.learning.model_store import key_of
+from pipeline.shortterm.forecast import forecast_dates
+from pipeline.shortterm.members.registry import Options
+from pipeline.shortterm.results.scoring import score_days
 
-KEPT = Path(__file__).parents[1] / "var" / "benchmarks"
+_HERE = Path(__file__).parent
+_OWN_CODE = [path.read_text("utf-8") for path in sorted([*_HERE.rglob("*.py"), _HERE / "peers-requirements.txt"])]
+KEPT = _HERE.parent / "var" / "benchmarks" / key_of(_OWN_CODE)[:16]
 WEEK_AHEAD = Options(horizon_days=7)
 
 
@@ -49,12 +52,14 @@ def peer_mape(peer: str, case: Case) -> float:
     return float(100 * ((both["forecast_mw"] - both["load_mw"]) / both["load_mw"]).abs().mean())
 
 
-def replay(name: str, case: Case, options: Options, periods: Iterable[Sequence[date]], since: int = 0) -> pd.DataFrame:
+def backtest(
+    name: str, case: Case, options: Options, periods: Iterable[Sequence[date]], since: int = 0
+) -> pd.DataFrame:
     """Day scores of the nightly code, refitted at the start of each period, on the last `since` days or on all."""
 
     def measure(dates: Sequence[date]) -> pd.DataFrame:
         known = case.since(dates[0] - timedelta(since)) if since else case
-        result = night.forecast_dates(known.series(), options, dates, Lake(str(KEPT / "lake")).models)
+        result = forecast_dates(known.series(), options, dates, Lake(str(KEPT / "lake")).models)
         peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
         return score_days(result, case.readings, case.calendar).assign(memory_mb=peak_mb)
 

@@ -5,7 +5,7 @@ import logging
 from typing import Any
 
 from gridcast_credentials import export_credentials
-from pipeline.core.glance import glance
+from pipeline.core.raw_settings import raw_settings
 
 log = logging.getLogger(__name__)
 
@@ -20,7 +20,7 @@ def notify(event: str, dag_id: str, run_id: str, text: str) -> None:
     try:
         export_credentials()
         # Only this section is checked: a mistake elsewhere in the settings is the very thing to tell of.
-        targets = AlertSettings.model_validate(glance().get("alerts") or {}).notify
+        targets = AlertSettings.model_validate(raw_settings().get("alerts") or {}).notify
     except Exception:
         log.exception("Nobody is told: the alerts in the settings cannot be read.")
         return

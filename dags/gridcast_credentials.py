@@ -8,7 +8,7 @@ from airflow.sdk import Connection
 from airflow.sdk.exceptions import AirflowNotFoundException
 from airflow.sdk.log import mask_secret
 
-from pipeline.core.glance import glance
+from pipeline.core.raw_settings import raw_settings
 
 LAKE_CONNECTION = "gridcast_lake"
 
@@ -19,7 +19,7 @@ _PASSWORD_IN_URL = re.compile(r"://[^:/]*:(.+)@")
 
 def export_credentials() -> None:
     """Give each ${NAME} that the environment lacks from the connection `name`, and S3 keys from `gridcast_lake`."""
-    settings = glance()
+    settings = raw_settings()
     for name in settings.variables:
         if name not in os.environ and (connection := _find(name.lower())):
             os.environ[name] = _url(connection) if connection.host else connection.password or ""

@@ -18,11 +18,11 @@ from airflow.sdk.exceptions import AirflowFailException
 from airflow.timetables.events import EventsTimetable  # Airflow 3.3 cannot serialise the one in airflow.sdk.
 
 from gridcast_alerts import notify
-from gridcast_wiring import dag_options, local_date, task_site
-from pipeline.core.glance import glance
+from gridcast_wiring import dag_options, local_date, task_shard, task_site
 from pipeline.core.months import months_between, parse_month
+from pipeline.core.raw_settings import raw_settings
 
-SETTINGS = glance()
+SETTINGS = raw_settings()
 FORM = {
     "month": Param(None, type=["null", "string"], title="Month", description="YYYY-MM. It may lie ahead."),
     "series": Param(None, type=["null", "array"], title="Series", description="One name a line; empty for all."),
@@ -43,16 +43,16 @@ def timetable() -> CronTriggerTimetable | EventsTimetable:
 def ingest_sources(ti: Any = None) -> str:
     """The nightly DAG's ingest, so that the month has the last night's readings whichever DAG starts first."""
     with task_site() as site:
-        from pipeline.steps.gather import gather
+        from pipeline.steps.common.ingest import ingest_for_run
 
-        return gather(site, is_last_try=ti.try_number > ti.max_tries)
+        return ingest_for_run(site, is_last_try=ti.try_number > ti.max_tries)
 
 
 @task(trigger_rule="all_done", multiple_outputs=False)
 def plan(receipt: str | None, dag_run: Any = None, params: Any = None) -> list[dict[str, Any]]:
     """Fixes the month, the lake's version and the shards. Mend what the log names, then clear the run."""
     with task_site() as site:
-        from pipeline.steps.monthly_plan import plan_month
+        from pipeline.steps.monthly.plan import plan_month
 
         due = site.settings.monthly.month_due(local_date(dag_run, site.settings.timezone))
         month = parse_month(params["month"]) if params["month"] else due
@@ -63,11 +63,10 @@ def plan(receipt: str | None, dag_run: Any = None, params: Any = None) -> list[d
 @task(retries=1)
 def forecast(shard: dict[str, Any]) -> None:
     """Repairs, fits, chooses the scales and blends. A retry keeps what is fitted. On a timeout, lower `shard_size`."""
-    with task_site() as site:
-        from pipeline.steps.monthly_forecast import forecast_shard
-        from pipeline.steps.shard import open_shard
+    with task_shard(shard) as opened:
+        from pipeline.steps.monthly.forecast import forecast_shard
 
-        forecast_shard(open_shard(site, **shard))
+        forecast_shard(opened)
 
 
 @task(trigger_rule="all_done", retries=3)
@@ -77,7 +76,7 @@ def publish(shards: list[dict[str, Any]] | None, dag_run: Any = None) -> None:
         raise AirflowFailException("The month has no plan. See the log of the task `plan`.")
     run_id = shards[0]["run_id"]
     with task_site() as site:
-        from pipeline.steps.monthly_publish import publish_monthly
+        from pipeline.steps.monthly.publish import publish_monthly
 
         outcome = publish_monthly(site, run_id)
         print(outcome.text)

@@ -9,18 +9,17 @@ it replaces what the views show and keeps what was published before. `gridcast d
 """
 
 from datetime import timedelta
-from importlib import import_module
 from typing import Any
 
 from airflow.sdk import CronTriggerTimetable, Param, dag, task, task_group
 from airflow.sdk.exceptions import AirflowFailException
 
 from gridcast_alerts import notify
-from gridcast_wiring import dag_options, local_date, task_site
+from gridcast_wiring import dag_options, local_date, task_shard, task_site
 from pipeline.core.dates import parse_date
-from pipeline.core.glance import glance
+from pipeline.core.raw_settings import raw_settings
 
-SETTINGS = glance()
+SETTINGS = raw_settings()
 FORM = {
     "issue_date": Param(
         None,
@@ -40,9 +39,9 @@ def ingest(ti: Any = None) -> str:
     """Reads new files into the lake. A bad file is named in `data_quality` and loads once it is mended.
     If this task fails, the night goes on with what the lake holds."""
     with task_site() as site:
-        from pipeline.steps.gather import gather
+        from pipeline.steps.common.ingest import ingest_for_run
 
-        return gather(site, is_last_try=ti.try_number > ti.max_tries)
+        return ingest_for_run(site, is_last_try=ti.try_number > ti.max_tries)
 
 
 @task(trigger_rule="all_done", execution_timeout=timedelta(minutes=20), multiple_outputs=False)
@@ -50,45 +49,50 @@ def plan(receipt: str | None, dag_run: Any = None, params: Any = None) -> list[d
     """Fixes the issue date, the lake's version and the shards. A failure is a mistake in the settings or the form, or
     a store out of reach: mend what the log names, then clear the run."""
     with task_site() as site:
-        from pipeline.steps.plan import plan
+        from pipeline.steps.nightly.plan import plan_night
 
         is_backfill = dag_run.run_type == "backfill"
         typed = None if is_backfill else params["issue_date"]
         issue_date = parse_date(typed, "issue_date") if typed else local_date(dag_run, site.settings.timezone)
         series = [str(name) for name in params["series"] or () if name != ""]
-        planned = plan(site, issue_date, receipt, series, is_date_chosen=bool(typed) or is_backfill)
+        planned = plan_night(site, issue_date, receipt, series, is_date_chosen=bool(typed) or is_backfill)
         return [{"run_id": planned.run.run_id, "index": index} for index in range(planned.shards)]
-
-
-def _run_step(name: str, shard: dict[str, Any]) -> None:
-    with task_site() as site:
-        from pipeline.steps.shard import open_shard
-
-        getattr(import_module(f"pipeline.steps.{name}"), name)(open_shard(site, **shard))
 
 
 @task
 def validate(shard: dict[str, Any]) -> None:
     """Runs the suites. A failed check does not fail this task: see `data_quality`. If it is red, look at the lake."""
-    _run_step("validate", shard)
+    with task_shard(shard) as opened:
+        from pipeline.steps.nightly.validate import validate
+
+        validate(opened)
 
 
 @task
 def clean(shard: dict[str, Any]) -> None:
     """Repairs readings and weather beside the raw values. If it was killed for memory, lower `shard_size`."""
-    _run_step("clean", shard)
+    with task_shard(shard) as opened:
+        from pipeline.steps.nightly.clean import clean
+
+        clean(opened)
 
 
 @task(execution_timeout=timedelta(hours=2), retries=1)
 def retrain(shard: dict[str, Any]) -> None:
     """Fits and stores the members. A retry keeps what is fitted. If it times out, lower `shard_size`."""
-    _run_step("retrain", shard)
+    with task_shard(shard) as opened:
+        from pipeline.steps.nightly.retrain import retrain
+
+        retrain(opened)
 
 
 @task
 def forecast(shard: dict[str, Any]) -> None:
     """Blends the members and checks the result. Once the cause of a failure is mended, clear it with downstream."""
-    _run_step("forecast", shard)
+    with task_shard(shard) as opened:
+        from pipeline.steps.nightly.forecast import forecast
+
+        forecast(opened)
 
 
 @task_group(group_id="shard")
@@ -103,7 +107,7 @@ def publish(shards: list[dict[str, Any]] | None, dag_run: Any = None) -> dict[st
     if not shards:
         raise AirflowFailException("The run has no plan. See the log of the task `plan`.")
     with task_site() as site:
-        from pipeline.steps.publish import publish
+        from pipeline.steps.nightly.publish import publish
 
         outcome = publish(site, shards[0]["run_id"])
     print(outcome.text)
@@ -116,7 +120,7 @@ def publish(shards: list[dict[str, Any]] | None, dag_run: Any = None) -> dict[st
 def follow_up(published: dict[str, Any], dag_run: Any = None) -> None:
     """Updates the month's outlook and tidies the stores. The forecast is already out, so this can wait for morning."""
     with task_site() as site:
-        from pipeline.steps.follow_up import follow_up
+        from pipeline.steps.nightly.follow_up import follow_up
 
         problems = follow_up(site, **published)
     if problems:

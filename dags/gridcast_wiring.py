@@ -12,14 +12,15 @@ from airflow.sdk.exceptions import AirflowFailException
 from gridcast_alerts import run_failed, run_is_late
 from gridcast_credentials import export_credentials
 from pipeline.core.errors import GridcastError, InputError, SettingsError
-from pipeline.core.glance import Glance
+from pipeline.core.raw_settings import RawSettings
 from pipeline.core.threads import cap_threads
 
 if TYPE_CHECKING:
-    from pipeline.steps.site import Site
+    from pipeline.steps.common.shard import Shard
+    from pipeline.steps.common.site import Site
 
 
-def dag_options(settings: Glance) -> dict[str, Any]:
+def dag_options(settings: RawSettings) -> dict[str, Any]:
     """Keyword arguments for `@dag`. With no start date, any past date can be backfilled."""
     late_after = timedelta(minutes=settings.whole_number("alerts", "late_after_minutes", default=120))
     deadline = DeadlineAlert(DeadlineReference.DAGRUN_QUEUED_AT, late_after, SyncCallback(run_is_late))
@@ -46,7 +47,7 @@ def task_site() -> Iterator["Site"]:
     """The site, for the body of a task. A mistake in settings or input fails the task without a retry."""
     cap_threads()
     export_credentials()
-    from pipeline.steps.site import open_site
+    from pipeline.steps.common.site import open_site
 
     try:
         yield open_site()
@@ -55,6 +56,15 @@ def task_site() -> Iterator["Site"]:
     except GridcastError as error:
         # The cause may quote a URL with its password.
         raise error from None
+
+
+@contextmanager
+def task_shard(shard: dict[str, Any]) -> Iterator["Shard"]:
+    """As `task_site`, for a task that is mapped over the plan's shards."""
+    with task_site() as site:
+        from pipeline.steps.common.shard import open_shard
+
+        yield open_shard(site, **shard)
 
 
 def local_date(dag_run: Any, timezone: str) -> date:

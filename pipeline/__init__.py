@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from pipeline.api import fitted_member, forecast
     from pipeline.core.errors import GridcastError, InputError, ModelError, SettingsError
-    from pipeline.shortterm.member import Member
-    from pipeline.shortterm.windows import Windows
+    from pipeline.shortterm.features.windows import Windows
+    from pipeline.shortterm.members.interface import Member
 
 __version__ = "0.1.0"
 __all__ = [
@@ -24,7 +24,12 @@ __all__ = [
     "forecast",
 ]
 
-_HOMES = {"forecast": "api", "fitted_member": "api", "Member": "shortterm.member", "Windows": "shortterm.windows"}
+_HOMES = {
+    "forecast": "api",
+    "fitted_member": "api",
+    "Member": "shortterm.members.interface",
+    "Windows": "shortterm.features.windows",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -11,12 +11,12 @@ import pandas as pd
 from benchmarks.cases import Case
 from benchmarks.fleet.sites import ISSUE_DATE, at, deliver, deliver_history, fleet, write_settings
 from pipeline.core.frames import DATA_QUALITY
-from pipeline.shortterm.night import forecast_dates
-from pipeline.shortterm.result import Result
-from pipeline.steps.ingest import ingest
-from pipeline.steps.maintain import maintain
-from pipeline.steps.night import run_night
-from pipeline.steps.site import Site, open_site
+from pipeline.shortterm.forecast import forecast_dates
+from pipeline.shortterm.results.rows import Result
+from pipeline.steps.common.ingest import ingest
+from pipeline.steps.common.maintain import maintain
+from pipeline.steps.common.site import Site, open_site
+from pipeline.steps.nightly.run import run_night
 from pipeline.warehouse import Run
 from pipeline.warehouse.publish import ShardFrames, publish_night
 

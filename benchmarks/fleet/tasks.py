@@ -15,16 +15,16 @@ from typing import Any
 
 import pandas as pd
 
-from pipeline.steps.follow_up import follow_up
-from pipeline.steps.gather import gather
-from pipeline.steps.plan import plan
-from pipeline.steps.publish import publish
-from pipeline.steps.shard import open_shard
-from pipeline.steps.site import Site, open_site
+from pipeline.steps.common.ingest import ingest_for_run
+from pipeline.steps.common.shard import open_shard
+from pipeline.steps.common.site import Site, open_site
+from pipeline.steps.nightly.follow_up import follow_up
+from pipeline.steps.nightly.plan import plan_night
+from pipeline.steps.nightly.publish import publish
 
 _SHARD_STEPS = ("validate", "clean", "retrain", "forecast")
 _context = multiprocessing.get_context("forkserver")
-_context.set_forkserver_preload(["pipeline.steps.night", "pipeline.steps.validate"])
+_context.set_forkserver_preload(["pipeline.steps.nightly.run", "pipeline.steps.nightly.validate"])
 
 
 def measured_night(config: Path, issue_date: date) -> pd.DataFrame:
@@ -37,7 +37,7 @@ def measured_night(config: Path, issue_date: date) -> pd.DataFrame:
         rows.append({"task": name, "seconds": seconds, "memory_mb": memory_mb})
         return result
 
-    planned = task("plan", plan, issue_date, task("ingest", gather))
+    planned = task("plan", plan_night, issue_date, task("ingest", ingest_for_run))
     for index in range(planned.shards):
         for name in _SHARD_STEPS:
             task(name, _shard_step, name, planned.run.run_id, index)
@@ -49,7 +49,7 @@ def measured_night(config: Path, issue_date: date) -> pd.DataFrame:
 
 
 def _shard_step(site: Site, name: str, run_id: str, index: int) -> None:
-    getattr(import_module(f"pipeline.steps.{name}"), name)(open_shard(site, run_id, index))
+    getattr(import_module(f"pipeline.steps.nightly.{name}"), name)(open_shard(site, run_id, index))
 
 
 def _measured(config: Path, step: Callable[..., Any], arguments: tuple[Any, ...]) -> tuple[Any, float, float]:

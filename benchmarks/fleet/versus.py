@@ -9,10 +9,9 @@ from benchmarks.cases import Case
 from benchmarks.fleet.sites import ISSUE_DATE, fleet, zones
 from benchmarks.peers import MLFORECASTS, run_peer
 from benchmarks.protocol import quarters
-from pipeline.shortterm.memory_shelf import MemoryShelf
-from pipeline.shortterm.night import forecast_dates
-from pipeline.shortterm.options import Options
-from pipeline.shortterm.registry import PROFILES
+from pipeline.learning.model_store import MemoryStore
+from pipeline.shortterm.forecast import forecast_dates
+from pipeline.shortterm.members.registry import PROFILES, Options
 
 
 def peer_seconds(count: int, sample: int, global_sample: int) -> dict[str, float]:
@@ -37,7 +36,7 @@ def zone_errors(chosen: Sequence[int]) -> pd.DataFrame:
     forecasts: dict[str, list[pd.DataFrame]] = defaultdict(list)
     series, options = [zone.series() for zone in zones()], Options(PROFILES["fleet"], horizon_days=1)
     for dates in (quarters(2007)[quarter - 1] for quarter in chosen):
-        forecasts["fleet"] += [forecast_dates(one, options, dates, MemoryShelf()).forecast for one in series]
+        forecasts["fleet"] += [forecast_dates(one, options, dates, MemoryStore()).forecast for one in series]
         for peer in MLFORECASTS:
             forecasts[f"{peer}, each"] += [run_peer(peer, [zone], dates[0], len(dates)).forecast for zone in zones()]
             forecasts[f"{peer}, global"].append(run_peer(peer, zones(), dates[0], len(dates)).forecast)

@@ -15,10 +15,10 @@ from benchmarks.reproduce.dbn_rivals import METHODS, DescentDbn, ordinary_sample
 from benchmarks.reproduce.seed_tables import show, verdict
 from pipeline.cli.output import print_table
 from pipeline.core.grid import Floats, day_number
-from pipeline.shortterm.member import Member
+from pipeline.shortterm.features.windows import Windows
 from pipeline.shortterm.members.dbn import Dbn
 from pipeline.shortterm.members.dbn.levenberg_marquardt import Objective, iterate
-from pipeline.shortterm.windows import Windows
+from pipeline.shortterm.members.interface import Member
 
 PAPER = {"Improved DBN": 2.26, "Plain DBN": 3.84, "BP network": 5.25, "SVR": 4.10}
 CASES = {"china1": "Area 1", "china2": "Area 2", "tetouan1": "Tetouan"}

@@ -13,11 +13,11 @@ from sklearn.svm import SVR
 
 from pipeline.core.grid import Floats
 from pipeline.learning.training import Training, steps_for
+from pipeline.shortterm.features.windows import Windows
 from pipeline.shortterm.members.dbn import Dbn
 from pipeline.shortterm.members.dbn.inputs import published_inputs
 from pipeline.shortterm.members.dbn.network import Array, Network
 from pipeline.shortterm.members.dbn.samples import Table
-from pipeline.shortterm.windows import Windows
 
 BATCH_SIZE = 100
 DESCENT_RATE, MOMENTUM = 0.25, 0.9

@@ -16,9 +16,10 @@ from benchmarks.reproduce.seed_tables import show, verdict
 from pipeline.core.grid import Floats
 from pipeline.learning.scaling import Scaler
 from pipeline.quality.weather_repair import repair_weather
-from pipeline.shortterm.load_scale import LoadScale
+from pipeline.shortterm.data.history import PAST_DAYS
+from pipeline.shortterm.data.load_scale import LoadScale
+from pipeline.shortterm.features.windows import Windows
 from pipeline.shortterm.members.msd_lstm import MsdLstm
-from pipeline.shortterm.windows import PAST_DAYS, Windows
 
 PAPER = {"MSD-LSTM": 6.06, "Stacked LSTM": 7.03, "Plain LSTM": 7.04, "SVR": 11.43, "Gaussian process": 12.00}
 NETWORKS = {"MSD-LSTM": {}, "Stacked LSTM": {"skips": (1, 1, 1)}, "Plain LSTM": {"skips": (1,)}}

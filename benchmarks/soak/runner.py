@@ -20,24 +20,24 @@ from typing import Any
 import psutil
 
 from pipeline.core.errors import GridcastError
-from pipeline.steps import night
-from pipeline.steps.plan import read_plan
-from pipeline.steps.shard import Shard, open_shard
-from pipeline.steps.site import Site, open_site
+from pipeline.steps.common.plan import read_plan
+from pipeline.steps.common.shard import Shard, open_shard
+from pipeline.steps.common.site import Site, open_site
+from pipeline.steps.nightly import run as night
 
 # The function that each phase is, by the module that calls it.
 PHASES = {
-    "ingest": ("pipeline.steps.night", "gather"),
-    "training": ("pipeline.steps.night", "retrain"),
-    "publishing": ("pipeline.steps.night", "publish"),
-    "upkeep": ("pipeline.steps.night", "follow_up"),
+    "ingest": ("pipeline.steps.nightly.run", "ingest_for_run"),
+    "training": ("pipeline.steps.nightly.run", "retrain"),
+    "publishing": ("pipeline.steps.nightly.run", "publish"),
+    "upkeep": ("pipeline.steps.nightly.run", "follow_up"),
     "mid-transaction": ("pipeline.warehouse.publish", "rescore"),
 }
 CLEAN_FAILURE = 3
 
 _context = multiprocessing.get_context("forkserver")
 _context.set_forkserver_preload(
-    ["pipeline.steps.night", "pipeline.steps.validate", "psycopg", "s3fs", "alembic.command"]
+    ["pipeline.steps.nightly.run", "pipeline.steps.nightly.validate", "psycopg", "s3fs", "alembic.command"]
 )
 
 
@@ -120,7 +120,7 @@ def _run(
 
 def _do(site: Site, day: date, work: str, run_id: str) -> dict[str, Any]:
     """The steps are called through `night`, where they are watched."""
-    from pipeline.steps.validate import validate
+    from pipeline.steps.nightly.validate import validate
 
     def on_shards(*steps: Callable[[Shard], None]) -> None:
         for index, step in product(range(read_plan(site, run_id).shards), steps):
@@ -130,9 +130,9 @@ def _do(site: Site, day: date, work: str, run_id: str) -> dict[str, Any]:
         case "night":
             return {"problems": night.run_night(site, day).problems}
         case "month":
-            import_module("pipeline.steps.monthly").run_month(site, day)
+            import_module("pipeline.steps.monthly.run").run_month(site, day)
         case "ingest":
-            run_id = night.plan(site, day, night.gather(site)).run.run_id
+            run_id = night.plan_night(site, day, night.ingest_for_run(site)).run.run_id
             on_shards(validate, night.clean)
         case "training":
             on_shards(night.retrain, night.forecast)

@@ -11,18 +11,16 @@ from pipeline.api.frames import readings_from, weather_from
 from pipeline.core.dates import first_open_day, parse_date
 from pipeline.core.errors import ModelError, SettingsError
 from pipeline.core.settings import Settings, parse_settings
+from pipeline.learning.model_store import MemoryStore
 from pipeline.quality.load_repair import repair_load
 from pipeline.quality.weather_repair import repair_weather
-from pipeline.shortterm import night
-from pipeline.shortterm.history import build_history
-from pipeline.shortterm.member import Member
-from pipeline.shortterm.memory_shelf import MemoryShelf
-from pipeline.shortterm.options import Options
-from pipeline.shortterm.registry import check_members
-from pipeline.shortterm.result import Result
-from pipeline.shortterm.roll import Timelines
-from pipeline.shortterm.series import Series
-from pipeline.shortterm.windows import Windows
+from pipeline.shortterm.data.history import Series, build_history
+from pipeline.shortterm.features.windows import Windows
+from pipeline.shortterm.forecast import fitted_ensemble, forecast_date, obstacle
+from pipeline.shortterm.members.interface import Member
+from pipeline.shortterm.members.registry import Isolated, Options, check_members
+from pipeline.shortterm.predicting.recursive import Origins
+from pipeline.shortterm.results.rows import Result
 
 _SETTINGS = (
     *("timezone", "country", "subdivision", "special_days"),
@@ -45,7 +43,7 @@ def forecast(
     """
     site = _settings(settings)
     day, every = _series(load, weather, issue_date, site)
-    result = Result.concat(night.forecast(one, Options.of(site, one.series_id), day, MemoryShelf()) for one in every)
+    result = Result.concat(forecast_date(one, Options.of(site, one.series_id), day, MemoryStore()) for one in every)
     for fit in result.fits[result.fits["status"] == "failed"].itertuples():
         warnings.warn(f"{fit.model} was left out for {fit.series_id}: {fit.reason}", stacklevel=2)
     return result.forecast
@@ -63,14 +61,17 @@ def fitted_member(
     site = _settings(settings | {"members": [name]})
     day, (series, *_) = _series(load, weather, issue_date, site)
     options, history = Options.of(site, series.series_id), build_history(series, day, site.horizon_days)
-    if obstacle := night.obstacle(history, day):
-        raise ModelError(obstacle[1])
-    ensemble = night.fitted_ensemble(series, history, options, day, MemoryShelf(), {})
+    if due := obstacle(history, day):
+        raise ModelError(due[1])
+    ensemble = fitted_ensemble(series, history, options, day, MemoryStore(), {})
     if name not in ensemble.fitted:
         raise ModelError(f"{name}: {ensemble.fits[name]['reason']}")
-    stage, issue = ensemble.refit, np.array([history.grid.row(day)])
-    lines = Timelines.of(history, issue, 1, stage.weather.past, stage.weather.ahead(issue, 1)[0])
-    return ensemble.fitted[name][1], lines.windows(stage.lens, lines.load_mw, 0)
+    training, issue = ensemble.refit, np.array([history.grid.row(day)])
+    origins = Origins.of(history, issue, 1, training.weather.past, training.weather.ahead(issue, 1)[0])
+    member = ensemble.fitted[name][1]
+    return member.member if isinstance(member, Isolated) else member, origins.windows(
+        training.make_windows, origins.load_mw, 0
+    )
 
 
 def _settings(given: dict[str, Any]) -> Settings:

@@ -52,7 +52,7 @@ def home_of(config: Path | None) -> "Home":
     """Where the local Airflow of these settings lives. They are checked first."""
     from pipeline.core.settings import settings_path
     from pipeline.local_airflow.home import Home
-    from pipeline.steps.site import open_site
+    from pipeline.steps.common.site import open_site
 
     settings = open_site(config).settings
     data_dir = "var" if "://" in settings.data_dir else settings.data_dir

@@ -12,7 +12,7 @@ from pipeline.core.dates import Refit, parse_date
 from pipeline.core.errors import GridcastError
 
 if TYPE_CHECKING:
-    from pipeline.steps.backtest import Backtest
+    from pipeline.steps.nightly.backtest import Backtest
 
 _SHORT_NAMES = {
     "peak_error_mw": "peak_mw",
@@ -40,8 +40,8 @@ def backtest(
     check_order(begin, end, f"--from {first}", f"--to {last}")
     check_out(out)
     site = site_of(config)
-    from pipeline.steps.backtest import replay_dates
-    from pipeline.steps.ingest import ingest
+    from pipeline.steps.common.ingest import ingest
+    from pipeline.steps.nightly.backtest import backtest_dates
 
     with Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=messages, transient=True) as bar:
         task = bar.add_task("ingesting", total=None)
@@ -50,7 +50,7 @@ def backtest(
         def progress(done: int, pieces: int) -> None:
             bar.update(task, description="replaying", completed=done, total=pieces)
 
-        result = replay_dates(site, begin, end, refit, series or (), workers or default_workers(), progress)
+        result = backtest_dates(site, begin, end, refit, series or (), workers or default_workers(), progress)
     if out:
         write_csv(result.forecast, out)
     synthetic = ", on synthetic data" if site.settings.synthetic else ""

@@ -37,8 +37,8 @@ def demo(
     from pipeline.core.months import add_months
     from pipeline.local_airflow.server import running_airflow
     from pipeline.sample import write_sample
-    from pipeline.steps.plan import today
-    from pipeline.steps.site import open_site
+    from pipeline.steps.common.plan import today
+    from pipeline.steps.common.site import open_site
 
     config = write_sample(folder)
     site = open_site(config)

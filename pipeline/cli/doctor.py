@@ -20,7 +20,7 @@ def doctor(
 
     The exit code is 1 if a check failed; warnings leave it 0.
     """
-    from pipeline.steps.doctor import examine
+    from pipeline.steps.admin.doctor import examine
 
     outcomes = set()
     for finding in examine(site_of(config), deep):

@@ -6,7 +6,7 @@ import pandas as pd
 
 from pipeline.cli.output import SHOWN, console, print_table
 from pipeline.core.months import month_name
-from pipeline.steps.site import Site
+from pipeline.steps.common.site import Site
 
 _ROWS = 20
 _BARS = "▁▂▃▄▅▆▇█"

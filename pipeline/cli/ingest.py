@@ -13,7 +13,7 @@ def ingest(config: Config = None) -> None:
     A file that cannot be read is named with its line and the cause, and loads once it is mended. The other files
     still load, and the exit code is 2. No file is ever moved or changed.
     """
-    from pipeline.steps import ingest as step
+    from pipeline.steps.common import ingest as step
 
     result = step.ingest(site_of(config))
     console.print(

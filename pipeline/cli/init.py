@@ -35,7 +35,7 @@ def init(
     What a file cannot settle stops with the flag that does. The files are not changed.
     """
     from pipeline.core.calendar import regions_with_holidays
-    from pipeline.steps.init import write_settings
+    from pipeline.steps.admin.init import write_settings
 
     site = {"timezone": timezone, "country": country} | ({"subdivision": subdivision} if subdivision else {})
     place = {key: value for key, value in (("latitude", latitude), ("longitude", longitude)) if value is not None}

@@ -26,8 +26,8 @@ def monthly(
     asked = None if month is None else parse_month(month, "--month")
     site = site_of(config)
     from pipeline.cli.forecasts import print_contracts
-    from pipeline.steps.monthly import run_month
-    from pipeline.steps.plan import today
+    from pipeline.steps.common.plan import today
+    from pipeline.steps.monthly.run import run_month
 
     now = today(site.settings)
     asked = asked or add_months(now, int(now.day > 1))
@@ -54,12 +54,12 @@ def backtest_monthly(
     check_out(out)
     site = site_of(config)
     from pipeline.cli.forecasts import titled
-    from pipeline.steps.ingest import ingest
-    from pipeline.steps.monthly_backtest import replay_months
+    from pipeline.steps.common.ingest import ingest
+    from pipeline.steps.monthly.backtest import backtest_site_months
 
     with messages.status("ingesting") as status:
         warn_of_first(ingest(site).problems["example"].dropna())
-        backtest = replay_months(site, months_between(begin, end), series or (), status.update)
+        backtest = backtest_site_months(site, months_between(begin, end), series or (), status.update)
     warn_of_first(backtest.skipped)
     if out:
         write_csv(backtest.forecast, out)

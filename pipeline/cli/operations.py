@@ -11,7 +11,7 @@ from pipeline.cli.output import console, printable
 
 def maintain(config: Config = None) -> None:
     """Merge the lake's small files, and remove what has outlived `keep`. Each night does this too."""
-    from pipeline.steps import maintain as step
+    from pipeline.steps.common import maintain as step
 
     for name, count in vars(step.maintain(site_of(config))).items():
         console.print(f"{name.replace('_', ' ').capitalize()}: {count:,}")
@@ -21,7 +21,7 @@ def backup(
     target: Annotated[str, typer.Argument(help="A new folder, or s3://bucket/prefix.")], config: Config = None
 ) -> None:
     """Copy the lake and the warehouse, with checksums. Runs may go on meanwhile."""
-    from pipeline.steps import backup as step
+    from pipeline.steps.admin import backup as step
 
     made = step.backup(site_of(config), target)
     console.print(printable(f"Backed up lake version {made.lake_version} and the warehouse to {target}."))
@@ -31,7 +31,7 @@ def restore(
     source: Annotated[str, typer.Argument(help="What `gridcast backup` wrote.")], config: Config = None
 ) -> None:
     """Fill an empty lake and warehouse from a backup. They may be of another kind, such as S3 and PostgreSQL."""
-    from pipeline.steps import backup as step
+    from pipeline.steps.admin import backup as step
 
     site = site_of(config)
     made = step.restore(site, source)

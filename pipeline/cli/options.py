@@ -10,7 +10,7 @@ from pipeline.core.errors import SettingsError
 from pipeline.core.threads import cap_threads, cores
 
 if TYPE_CHECKING:
-    from pipeline.steps.site import Site
+    from pipeline.steps.common.site import Site
 
 Config = Annotated[
     Path | None,
@@ -37,7 +37,7 @@ def default_workers() -> int:
 def site_of(config: Path | None) -> "Site":
     """Imports late, so that --help answers at once and the numeric libraries load with their threads capped."""
     cap_threads()
-    from pipeline.steps.site import open_site
+    from pipeline.steps.common.site import open_site
 
     return open_site(config)
 

@@ -28,7 +28,7 @@ def preview(
 
     Nothing is written. What the file cannot settle stops with the flag that does.
     """
-    from pipeline.steps.preview import preview_file
+    from pipeline.steps.admin.preview import preview_file
 
     result = preview_file(file, timezone, reading, weather, config)
     if not csv:

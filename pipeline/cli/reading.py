@@ -11,7 +11,7 @@ from pipeline.cli.output import console, print_table, printable, warn
 from pipeline.core.errors import SettingsError
 
 if TYPE_CHECKING:
-    from pipeline.steps.preview import Preview
+    from pipeline.steps.admin.preview import Preview
 
 _BARS = "▁▂▃▄▅▆▇█"
 _SHOWN_SERIES = 12
@@ -97,7 +97,7 @@ def print_preview(preview: "Preview") -> None:
 def _print_series(preview: "Preview") -> None:
     import pandas as pd
 
-    from pipeline.steps.preview import outline, summary
+    from pipeline.steps.admin.preview import outline, summary
 
     table = summary(preview)
     print_table(table.head(_SHOWN_SERIES), f"Times in {preview.timezone}")

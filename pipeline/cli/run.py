@@ -28,7 +28,7 @@ def run(
     days = _issue_dates(first, until)
     site = site_of(config)
     from pipeline.cli.forecasts import print_days
-    from pipeline.steps.night import run_night
+    from pipeline.steps.nightly.run import run_night
 
     is_whole = True
     for day in days:

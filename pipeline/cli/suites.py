@@ -35,6 +35,6 @@ def data_docs(
     issue_date = parse_date(day, "--date") if day else None
 
     site = site_of(config)
-    from pipeline.steps.data_docs import build_data_docs
+    from pipeline.steps.nightly.data_docs import build_data_docs
 
     console.print(f"Wrote {build_data_docs(site, issue_date, series or (), out)}")

@@ -34,7 +34,7 @@ FORECAST = (
     *QUANTILE_COLUMNS,
     *("method", "weather_basis", "temperature_c"),
 )
-# Every member, and `blend` with weight 1. `seasonal_naive` is always there, as the yardstick.
+# Every member, and `blend` with weight 1. `seasonal_naive` is always there, as the baseline.
 MODEL_FORECAST = ("series_id", "issue_date", "lead_day", "interval_start", "model", "forecast_mw", "weight")
 # The three parts add up to `mean_mw`.
 EXPLANATION = (

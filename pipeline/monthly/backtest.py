@@ -17,7 +17,7 @@ from pipeline.monthly.members import Memo
 from pipeline.monthly.month import Options, forecast_month
 
 if TYPE_CHECKING:
-    from pipeline.monthly.compression import Shelf
+    from pipeline.monthly.compression import ModelStore
 
 _FROM_PUBLICATION = ("issue_date", "last_day", "method", "reason")
 _OF_CONTRACT = ("volume_mwh", "expected_penalty", "chance_outside", "penalty", "last_year_penalty")
@@ -56,7 +56,7 @@ class Backtest:
 
 
 def backtest_months(
-    history_on: Callable[[date], History], actual: Energy, months: Sequence[date], options: Options, shelf: "Shelf"
+    history_on: Callable[[date], History], actual: Energy, months: Sequence[date], options: Options, store: "ModelStore"
 ) -> Backtest:
     """One series. `history_on` gives it as it was read and repaired on an issue date."""
     memo: Memo = {}
@@ -64,7 +64,7 @@ def backtest_months(
     for month in months:
         try:
             history = history_on(month - timedelta(options.issue_days_before))
-            result = forecast_month(history, month, options, shelf, memo)
+            result = forecast_month(history, month, options, store, memo)
         except InputError as error:
             parts.append(Backtest(pd.DataFrame(), [str(error)]))
             continue

@@ -23,9 +23,9 @@ def weigh(errors: Floats, priors: Floats) -> Floats:
         return priors / priors.sum()
     recency = 0.5 ** (np.arange(len(errors))[::-1, None] / _HALF_LIFE_MONTHS)
     full = np.flatnonzero(known.sum(axis=0) == known.sum(axis=0).max())
-    yardstick = sizes[:, [full[np.nanmean(sizes[:, full], axis=0).argmin()]]]
-    shared, even = known & np.isfinite(yardstick), _EVEN_MONTHS * np.nanmean(yardstick) + 1e-9
-    own, theirs = (np.where(shared, recency * part, 0.0).sum(axis=0) + even for part in (sizes, yardstick))
+    baseline = sizes[:, [full[np.nanmean(sizes[:, full], axis=0).argmin()]]]
+    shared, even = known & np.isfinite(baseline), _EVEN_MONTHS * np.nanmean(baseline) + 1e-9
+    own, theirs = (np.where(shared, recency * part, 0.0).sum(axis=0) + even for part in (sizes, baseline))
     weights = priors * (theirs / own) ** _SHARPNESS
     return np.asarray(weights / weights.sum())
 

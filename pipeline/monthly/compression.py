@@ -33,7 +33,7 @@ _MIN_VALIDATION_MONTHS = 6
 _MIN_COMPLETE_MONTHS = 4
 
 
-class Shelf(Protocol):
+class ModelStore(Protocol):
     """Where fits are kept. It only saves time."""
 
     def get(self, key: str) -> State | None: ...
@@ -52,7 +52,7 @@ class Compression:
 
 
 def compression_forecasts(
-    series_id: str, energy: Energy, month: date, issue_days_before: int, shelf: Shelf | None = None
+    series_id: str, energy: Energy, month: date, issue_days_before: int, store: ModelStore | None = None
 ) -> Compression:
     anchor, months = _validation_months(energy)
     past, lead = energy.before(anchor).between(anchor - _HISTORY, anchor), timedelta(issue_days_before)
@@ -62,11 +62,11 @@ def compression_forecasts(
 
     recipe = (_FORMAT, TRAINING, UNITS, past.timezone, past.first_day, months, lead)
     key = hashlib.sha256(repr(recipe).encode() + past.load_mw.tobytes() + past.sound.tobytes()).hexdigest()
-    state = None if shelf is None else shelf.get(key)
+    state = None if store is None else store.get(key)
     if state is None:
         state = _fit(past, months[0] - lead, complete, lead)
-        if shelf is not None:
-            shelf.put(key, state, {"model": "compression_lstm", "series_id": series_id, "anchor": anchor.isoformat()})
+        if store is not None:
+            store.put(key, state, {"model": "compression_lstm", "series_id": series_id, "anchor": anchor.isoformat()})
 
     with seeded(0):
         networks = Lstms(SERIES)

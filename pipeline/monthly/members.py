@@ -16,11 +16,11 @@ from pipeline.monthly.daily import daily_forecast
 from pipeline.monthly.history import History, TooLittleData
 
 if TYPE_CHECKING:
-    from pipeline.monthly.compression import Compression, Shelf
+    from pipeline.monthly.compression import Compression, ModelStore
 
 log = logging.getLogger(__name__)
 
-# Each member's weight before it has a record. Last year's month is only the yardstick.
+# Each member's weight before it has a record. Last year's month is only the baseline.
 PRIORS = {
     "climatology": 1.0,
     "weather_normal": 2.0,
@@ -68,7 +68,7 @@ def record_of(
     cases: Sequence[tuple[History, date]],
     names: Sequence[str],
     issue_days_before: int,
-    shelf: "Shelf | None",
+    store: "ModelStore | None",
     memo: Memo,
 ) -> Record:
     """Forecast each month from the history beside it. The last pair is the month that is asked for."""
@@ -79,7 +79,7 @@ def record_of(
             if name == "compression_lstm":
                 from pipeline.monthly.compression import compression_forecasts
 
-                found = compression_forecasts(history.series_id, history.energy, month, issue_days_before, shelf)
+                found = compression_forecasts(history.series_id, history.energy, month, issue_days_before, store)
                 values, record.compression = np.array([found.forecasts_mwh.get(one, np.nan) for _, one in cases]), found
             else:
                 last = _forecast(name, history, month, memo)

@@ -22,7 +22,7 @@ from pipeline.monthly.members import PRIORS, Memo, Record, record_of
 from pipeline.monthly.simple import recent_mean
 
 if TYPE_CHECKING:
-    from pipeline.monthly.compression import Shelf
+    from pipeline.monthly.compression import ModelStore
 
 FORECAST = ("series_id", "month", "model", "energy_mwh", "p10_mwh", "p90_mwh", "is_published", "weight", "past_mape")
 SCALE = ("series_id", "month", "weekday", "scale_hours", "validation_mape", "validated_from", "validated_until")
@@ -64,7 +64,7 @@ class MonthResult:
 
 
 def forecast_month(
-    history: History, month: date, options: Options, shelf: "Shelf | None" = None, memo: Memo | None = None
+    history: History, month: date, options: Options, store: "ModelStore | None" = None, memo: Memo | None = None
 ) -> MonthResult:
     """Forecast from what was known on the issue date. Raises `InputError` only when there is nothing to go on."""
     history = history.on(month - timedelta(options.issue_days_before))
@@ -74,7 +74,7 @@ def forecast_month(
     cases = [*_past_cases(history, month, options.past_months), (history, month)]
     names = list(dict.fromkeys(("climatology", *members, "seasonal_naive")))
     with threadpool_limits(1):
-        record = record_of(cases, names, options.issue_days_before, shelf, {} if memo is None else memo)
+        record = record_of(cases, names, options.issue_days_before, store, {} if memo is None else memo)
 
     models, actual_mwh = record.forecasts_mwh, np.array([history.energy.total_mwh(one) for _, one in cases])
     gross_mw = np.nanmean(np.abs(history.energy.load_mw[history.energy.known][-365:]))

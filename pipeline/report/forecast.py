@@ -30,7 +30,7 @@ class Forecast:
 
     @property
     def is_total(self) -> bool:
-        """A group's total has only the yardstick beside it, which has no weight."""
+        """A group's total has only the baseline beside it, which has no weight."""
         weights = [weight for member in self.members for weight in member["weights"].values()]
         return bool(weights) and not any(weights)
 

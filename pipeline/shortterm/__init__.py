@@ -1,1 +1,1 @@
-"""Forecasts for the next one to seven days."""
+"""Forecasts for the next one to seven days. Start at `forecast.py`, which calls the parts in order."""

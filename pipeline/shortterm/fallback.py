@@ -9,20 +9,18 @@ from numpy.typing import NDArray
 
 from pipeline.core.arrays import quantile
 from pipeline.core.grid import Floats
-from pipeline.shortterm import output
-from pipeline.shortterm.history import build_history
-from pipeline.shortterm.load_scale import LoadScale
-from pipeline.shortterm.options import Options
-from pipeline.shortterm.quantiles import Evidence, error_sizes, quantiles_of
-from pipeline.shortterm.registry import BLEND, YARDSTICK, new_member
-from pipeline.shortterm.result import Result
-from pipeline.shortterm.roll import Timelines, roll
-from pipeline.shortterm.series import Series
-from pipeline.shortterm.site_weather import NONE
-from pipeline.shortterm.windows import Windows
+from pipeline.shortterm.data.history import Series, build_history
+from pipeline.shortterm.data.load_scale import LoadScale
+from pipeline.shortterm.features.windows import Windows
+from pipeline.shortterm.members.registry import BASELINE, BLEND, Options, new_member
+from pipeline.shortterm.predicting.quantiles import TrackRecord, error_sizes, quantiles_of
+from pipeline.shortterm.predicting.recursive import Origins, forecast_recursively
+from pipeline.shortterm.results.rows import Layout, Result, error_rows, forecast_rows, member_rows, status_row
+from pipeline.shortterm.weather.series_weather import NONE
 
 PROFILE = "recent_profile"
-_REPLAYED_DAYS = 42
+# By judgement: the days whose errors set the quantiles.
+_HINDCAST_DAYS = 42
 
 
 def fallback(series: Series, options: Options, issue_date: date, method: str, reason: str) -> Result:
@@ -31,27 +29,27 @@ def fallback(series: Series, options: Options, issue_date: date, method: str, re
     issue = history.grid.row(issue_date)
     # The first week's windows are padded with that week itself, so its errors would flatter.
     past = np.flatnonzero(history.is_sound[:issue])
-    issues = np.append(past[past >= history.first + 7][-_REPLAYED_DAYS:], issue)
-    lines = Timelines.of(history, issues, leads, {}, {})
-    scale = LoadScale.of(lines.load_mw[-1])
+    issues = np.append(past[past >= history.first + 7][-_HINDCAST_DAYS:], issue)
+    origins = Origins.of(history, issues, leads, {}, {})
+    scale = LoadScale.of(origins.load_mw[-1])
 
-    def lens(load_mw: Floats, weather: dict[str, Floats], calendar: dict[str, NDArray[Any]]) -> Windows:
+    def make_windows(load_mw: Floats, weather: dict[str, Floats], calendar: dict[str, NDArray[Any]]) -> Windows:
         return Windows(load_mw, weather, calendar, scale)
 
-    point = roll(recent_profile, lines, lens)
-    naive = roll(new_member(YARDSTICK, {}).predict, lines.take(np.array([-1])), lens)
-    evidence = Evidence.of(history, issues, point, scale)
+    point = forecast_recursively(recent_profile, origins, make_windows)
+    naive = forecast_recursively(new_member(BASELINE, {}).predict, origins.take(np.array([-1])), make_windows)
+    record = TrackRecord.of(history, issues, point, scale)
     asked = np.array([len(issues) - 1])
-    quantiles = quantiles_of(evidence, asked, *error_sizes(evidence, asked))
+    quantiles = quantiles_of(record, asked, *error_sizes(record, asked))
 
-    layout = output.Layout(series.series_id, history.grid, issues[-1:], leads)
+    layout = Layout(series.series_id, history.grid, issues[-1:], leads)
     whole = np.ones((1, leads, 1))
-    models = {YARDSTICK: (naive, 0 * whole), PROFILE: (point[-1:], whole), BLEND: (point[-1:], whole)}
+    models = {BASELINE: (naive, 0 * whole), PROFILE: (point[-1:], whole), BLEND: (point[-1:], whole)}
     return Result.of(
-        forecast=output.forecast_rows(layout, point[-1:], quantiles, [method], np.full(whole.shape, NONE), None),
-        members=output.member_rows(layout, models),
-        status=pd.DataFrame([output.status_row(series.series_id, history, issue, method, reason)]),
-        past_errors=output.error_rows(series.series_id, history, issues, point),
+        forecast=forecast_rows(layout, point[-1:], quantiles, [method], np.full(whole.shape, NONE), None),
+        members=member_rows(layout, models),
+        status=pd.DataFrame([status_row(series.series_id, history, issue, method, reason)]),
+        past_errors=error_rows(series.series_id, history, issues, point),
     )
 
 

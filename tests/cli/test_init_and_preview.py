@@ -3,8 +3,8 @@ from pathlib import Path
 import pytest
 
 from pipeline.core.settings import load_settings
-from pipeline.steps.ingest import ingest
-from pipeline.steps.site import open_site
+from pipeline.steps.common.ingest import ingest
+from pipeline.steps.common.site import open_site
 from tests.support.reading import assert_readings, level, lines, utc
 from tests.support.site import gridcast, readings, temperature
 

@@ -12,7 +12,7 @@ from gridcast_wiring import task_site
 with task_site() as site:
     import os
     assert os.environ["AWS_ENDPOINT_URL"].startswith("http://127.0.0.1")
-    from pipeline.steps.ingest import ingest
+    from pipeline.steps.common.ingest import ingest
     ingest(site)
 """
 

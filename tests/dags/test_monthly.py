@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from pipeline.steps.site import open_site
+from pipeline.steps.common.site import open_site
 from tests.support.airflow import backfill, finished_runs, real_airflow
 from tests.support.months import meter_rows, years
 from tests.support.site import gridcast, write_site

@@ -24,16 +24,16 @@ def test_a_model_comes_back_and_its_file_holds_its_record(lake, tmp_path):
 
 
 def test_a_model_that_is_damaged_or_newer_is_as_good_as_absent(tmp_path, monkeypatch):
-    shelf, path = Lake(str(tmp_path)).models, tmp_path / f"models/{KEY}.safetensors"
-    shelf.put(KEY, STATE, {})
+    store, path = Lake(str(tmp_path)).models, tmp_path / f"models/{KEY}.safetensors"
+    store.put(KEY, STATE, {})
     whole = path.read_bytes()
     for damaged in (b"", whole[:-1], whole[:-1] + b"\x01", whole.replace(b"[3,2]", b"[2,3]"), b"\xff" * 99):
         path.write_bytes(damaged)
-        assert shelf.get(KEY) is None
+        assert store.get(KEY) is None
     with monkeypatch.context() as later:
         later.setattr(models, "FORMAT", 2)
-        shelf.put(KEY, STATE, {})
-    assert shelf.get(KEY) is None
+        store.put(KEY, STATE, {})
+    assert store.get(KEY) is None
 
 
 def test_runs_stage_apart_whatever_their_ids(lake):

@@ -24,15 +24,15 @@ def published(load_mw, *weathers, options=CHEAP):
 
 
 def test_every_member_comes_near_and_a_stored_fit_only_saves_time(tmp_path, monkeypatch):
-    known, shelf, options = (
+    known, store, options = (
         history(LOAD, weather(DATA["temperature"])),
         Lake(str(tmp_path)).models,
         Options(past_months=4),
     )
     fits, fit = [], compression.fit_networks
     monkeypatch.setattr(compression, "fit_networks", lambda samples: fits.append(1) or fit(samples))
-    forecast_month(known, date(2024, 5, 1), options, shelf)
-    result = forecast_month(known, MONTH, options, shelf)
+    forecast_month(known, date(2024, 5, 1), options, store)
+    result = forecast_month(known, MONTH, options, store)
     assert len(fits) == 1
 
     # With nothing stored, and another future.

@@ -9,7 +9,7 @@ from pipeline.core.frames import QUANTILE_COLUMNS, WEATHER
 from pipeline.core.settings import parse_settings
 from pipeline.quality.validation import run_suite
 from pipeline.quality.validation_tables import Span, forecast_table, meter_tables, weather_tables
-from pipeline.steps.suites import SUITES, read_suites
+from pipeline.steps.common.suites import SUITES, read_suites
 from tests.support.site import ISSUE_DATE, ZONE, hours, readings
 
 SPAN = Span.of(ISSUE_DATE, 2, time(4, 30), ZONE)

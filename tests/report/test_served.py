@@ -10,7 +10,7 @@ import pytest
 
 from pipeline.core.settings import parse_settings
 from pipeline.report import served
-from pipeline.steps.totals import with_totals
+from pipeline.steps.nightly.totals import with_totals
 from pipeline.warehouse import fail_run
 from pipeline.warehouse.publish import publish_night
 from tests.support.made_nights import ZONE, night, run_of

@@ -28,7 +28,7 @@ def run_of(issue_date, run_id=None, data_version=1):
 
 
 def night(issue_date, series=("north",), error=2.0, minutes=60, horizon=2):
-    """The blend is `error` MW too high on lead day 1 and twice that on day 2; the yardstick is 10 MW too low."""
+    """The blend is `error` MW too high on lead day 1 and twice that on day 2; the baseline is 10 MW too low."""
     past, ahead = (
         intervals(FIRST_DAY, issue_date, minutes),
         intervals(issue_date, issue_date + timedelta(horizon), minutes),

@@ -5,9 +5,10 @@ from datetime import date, timedelta
 import numpy as np
 
 from pipeline.core.calendar import Calendar
-from pipeline.shortterm.day_columns import calendar_columns
-from pipeline.shortterm.load_scale import LoadScale
-from pipeline.shortterm.windows import PAST_DAYS, Windows
+from pipeline.shortterm.data.calendar_columns import calendar_columns
+from pipeline.shortterm.data.history import PAST_DAYS
+from pipeline.shortterm.data.load_scale import LoadScale
+from pipeline.shortterm.features.windows import Windows
 
 FIRST_DAY = date(2023, 1, 2)
 

@@ -6,8 +6,8 @@ from contextlib import closing
 import numpy as np
 import pandas as pd
 
-from pipeline.steps.night import run_night
-from pipeline.steps.site import open_site
+from pipeline.steps.common.site import open_site
+from pipeline.steps.nightly.run import run_night
 from tests.support.site import ISSUE_DATE
 
 NUMBERS = ["forecast_mw", "p05_mw", "p10_mw", "p25_mw", "p50_mw", "p75_mw", "p90_mw", "p95_mw"]

@@ -8,7 +8,7 @@ import pandas as pd
 from pipeline.core.calendar import Calendar
 from pipeline.quality.load_repair import repair_load
 from pipeline.quality.weather_repair import repair_weather
-from pipeline.shortterm.series import Series
+from pipeline.shortterm.data.history import Series
 from tests.support.site import ISSUE_DATE, ZONE, hours, load, temperature
 
 CALENDAR = Calendar(ZONE, "DE")

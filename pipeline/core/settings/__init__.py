@@ -1,6 +1,6 @@
 """gridcast.yaml, validated."""
 
-from pipeline.core.glance import settings_path
+from pipeline.core.raw_settings import settings_path
 from pipeline.core.settings.file import load_settings, parse_settings
 from pipeline.core.settings.site import Settings
 

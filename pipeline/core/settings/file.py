@@ -9,7 +9,7 @@ import yaml
 from pydantic import ValidationError
 
 from pipeline.core.errors import SettingsError
-from pipeline.core.glance import VARIABLE, expanded, settings_path
+from pipeline.core.raw_settings import VARIABLE, expanded, settings_path
 from pipeline.core.settings.site import Settings
 
 _IMPLICIT_TEXT = {f"tag:yaml.org,2002:{kind}" for kind in ("bool", "int", "float", "timestamp", "value")}

@@ -12,9 +12,10 @@ from torch import Tensor, nn
 from pipeline.core.grid import Floats
 from pipeline.learning.scaling import Scaler
 from pipeline.learning.state import array, tensor
+from pipeline.shortterm.data.history import PAST_DAYS
+from pipeline.shortterm.features.windows import Windows
 from pipeline.shortterm.members.neural import DayHead, NeuralMember, Sequences, past_load
 from pipeline.shortterm.members.sampling import Indices
-from pipeline.shortterm.windows import PAST_DAYS, Windows
 
 NIGHTLY: dict[str, Any] = {
     "day_inputs": True,

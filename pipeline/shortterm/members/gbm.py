@@ -1,4 +1,4 @@
-"""Gradient-boosted trees on the change from the restated recent days."""
+"""Gradient-boosted trees on the change from the normalised recent days."""
 
 from typing import Any
 
@@ -9,8 +9,8 @@ from pydantic import PositiveFloat, PositiveInt, PrivateAttr
 
 from pipeline.core.grid import Floats
 from pipeline.core.settings.base import Section
-from pipeline.shortterm.member import State
-from pipeline.shortterm.windows import Windows
+from pipeline.learning.model_store import State
+from pipeline.shortterm.features.windows import Windows
 
 
 class Gbm(Section):
@@ -32,9 +32,9 @@ class Gbm(Section):
         self._booster = self._boost(windows, target_mw, chance, -(-self.trees // 6), self._booster)
 
     def predict(self, windows: Windows) -> Floats:
-        features = _features(windows)
-        change = self._booster.predict(features.reshape(-1, features.shape[2]), num_threads=1)
-        return windows.inputs.decode(change.reshape(features.shape[:2]) + windows.inputs.restated)
+        table = _table(windows)
+        change = self._booster.predict(table.reshape(-1, table.shape[2]), num_threads=1)
+        return windows.features.decode(change.reshape(table.shape[:2]) + windows.features.normalised)
 
     def save(self) -> State:
         return {"trees": np.frombuffer(self._booster.model_to_string().encode(), dtype=np.uint8)}
@@ -43,7 +43,7 @@ class Gbm(Section):
         self._booster = lightgbm.Booster(model_str=state["trees"].tobytes().decode())
 
     def _boost(self, windows: Windows, target_mw: Floats, chance: Floats, trees: int, start: Any) -> lightgbm.Booster:
-        target = windows.inputs.encode(target_mw) - windows.inputs.restated
+        target = windows.features.encode(target_mw) - windows.features.normalised
         days, slots = np.nonzero(np.isfinite(target))
         drawn = np.argsort(np.random.default_rng(self.seed).exponential(1 / chance[days]))[: self.samples]
         days, slots = days[drawn], slots[drawn]
@@ -62,23 +62,25 @@ class Gbm(Section):
             "num_threads": 1,
             "verbose": -1,
         }
-        data = lightgbm.Dataset(_features(windows)[days, slots], target[days, slots])
+        data = lightgbm.Dataset(_table(windows)[days, slots], target[days, slots])
         return lightgbm.train(parameters, data, trees, init_model=start)
 
 
-def _features(windows: Windows) -> NDArray[np.float32]:
-    """The shared inputs and the differences between them that matter, since trees cannot subtract."""
-    inputs = windows.inputs
-    differences = [inputs[name] - inputs.restated for name in inputs.names if name.startswith(("load_", "restated_"))]
-    differences += [
-        inputs["last_0h"] - inputs["last_0h_alike"] + inputs["mean_alike"],
-        inputs["last_0h"] - inputs["eve_type"] - inputs["mean_type"],
-        inputs["shape_weekday"] - inputs["shape_type"],
+def _table(windows: Windows) -> NDArray[np.float32]:
+    """The shared features and the differences between them that matter, since trees cannot subtract."""
+    features = windows.features
+    differences = [
+        features[name] - features.normalised for name in features.names if name.startswith(("load_", "normalised_"))
     ]
-    if "temperature_0" in inputs.names:
+    differences += [
+        features["last_0h"] - features["last_0h_alike"] + features["mean_alike"],
+        features["last_0h"] - features["eve_type"] - features["mean_type"],
+        features["shape_weekday"] - features["shape_type"],
+    ]
+    if "temperature_0" in features.names:
         differences += [
-            inputs[f"temperature_{kind}_0"] - inputs[f"temperature_{kind}_{day}"]
+            features[f"temperature_{kind}_0"] - features[f"temperature_{kind}_{day}"]
             for kind in ("3h", "18h", "mean")
             for day in ("1", "alike")
         ]
-    return np.concatenate([inputs.values, np.stack(differences, axis=2)], axis=2)
+    return np.concatenate([features.values, np.stack(differences, axis=2)], axis=2)

@@ -10,12 +10,12 @@ from torch import Tensor
 from pipeline.core.arrays import mean
 from pipeline.core.grid import Floats
 from pipeline.core.settings.base import Section
+from pipeline.learning.model_store import State
 from pipeline.learning.state import array, tensor
 from pipeline.learning.training import Training
-from pipeline.shortterm.member import State
+from pipeline.shortterm.features.response_terms import feast_bumps
+from pipeline.shortterm.features.windows import Windows
 from pipeline.shortterm.members.gaussian_process import posterior_mean, search_relevances, solve
-from pipeline.shortterm.response_terms import feast_bumps
-from pipeline.shortterm.windows import Windows
 
 _VIEWS = (0, 1)
 # The least spread by which an input is divided, so that a rare flag is not blown up.
@@ -38,7 +38,7 @@ class Kernel(Section):
         self._state["spread"] = np.where(spread > 1e-4, np.maximum(spread, _LEAST_SPREAD), np.inf).astype(np.float32)
         scaled = self._scaled(windows)
         for view in _VIEWS:
-            change = _by_hour(windows.inputs.encode(target_mw) - _guess(windows, view))
+            change = _by_hour(windows.features.encode(target_mw) - _guess(windows, view))
             self._state[f"size{view}"] = np.nan_to_num(np.sqrt(mean(change**2, axis=(1, 2))))[:, None, None] + 1e-6
             training = Training(self.steps, self.days_a_step, 0.12, schedule="cosine", seed=2 * self.seed + view)
             relevances = search_relevances(scaled, *self._targets(windows, target_mw, view), training)
@@ -60,7 +60,7 @@ class Kernel(Section):
             learnt = (tensor(self._state[f"{name}{view}"]) for name in ("relevances", "weights"))
             change = array(posterior_mean(new, points, *learnt)) * self._state[f"size{view}"]
             views.append(change.swapaxes(0, 1).reshape(len(windows), -1) + _guess(windows, view))
-        return windows.inputs.decode(np.mean(views, axis=0))
+        return windows.features.decode(np.mean(views, axis=0))
 
     def save(self) -> State:
         return dict(self._state)
@@ -72,16 +72,16 @@ class Kernel(Section):
         return tensor((_points(windows) - self._state["centre"]) / self._state["spread"]).clamp_(-50, 50)
 
     def _targets(self, windows: Windows, target_mw: Floats, view: int) -> tuple[Tensor, Tensor]:
-        targets = _by_hour(windows.inputs.encode(target_mw) - _guess(windows, view)) / self._state[f"size{view}"]
-        noise = np.where(np.isnan(targets).any(axis=2), np.inf, windows.inputs.unrest(target_mw) ** 2)
+        targets = _by_hour(windows.features.encode(target_mw) - _guess(windows, view)) / self._state[f"size{view}"]
+        noise = np.where(np.isnan(targets).any(axis=2), np.inf, windows.features.noise_level(target_mw) ** 2)
         return tensor(np.nan_to_num(targets)), tensor(noise)
 
 
 def _guess(windows: Windows, view: int) -> NDArray[Any]:
-    inputs = windows.inputs
+    features = windows.features
     if view == 0:
-        return inputs.guess
-    return (inputs["load_1"] + inputs["restated_1"] + inputs["load_week"] + inputs["restated_week"]) / 4
+        return features.guess
+    return (features["load_1"] + features["normalised_1"] + features["load_week"] + features["normalised_week"]) / 4
 
 
 def _by_hour(values: NDArray[Any]) -> NDArray[Any]:
@@ -93,7 +93,7 @@ def _by_hour(values: NDArray[Any]) -> NDArray[Any]:
 
 
 def _points(windows: Windows) -> NDArray[np.float32]:
-    hourly = _by_hour(windows.inputs.values).mean(axis=2)
+    hourly = _by_hour(windows.features.values).mean(axis=2)
     day = {name: column[:, -1] for name, column in windows.calendar.items()}
     daily = np.column_stack([feast_bumps(day), day["day_number"] / 365])
     return np.concatenate([hourly, np.broadcast_to(daily, (len(hourly), *daily.shape))], axis=2, dtype=np.float32)

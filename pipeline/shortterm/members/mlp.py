@@ -1,4 +1,4 @@
-"""A committee of small networks on the shared inputs, trained side by side on the absolute error."""
+"""A committee of small networks on the shared features, trained side by side on the absolute error."""
 
 import numpy as np
 import torch
@@ -7,11 +7,11 @@ from torch import Tensor, nn
 
 from pipeline.core.grid import Floats
 from pipeline.core.settings.base import Section
+from pipeline.learning.model_store import State
 from pipeline.learning.scaling import Scaler
 from pipeline.learning.state import array, network_state, restore_network, tensor
 from pipeline.learning.training import Training, seeded, train
-from pipeline.shortterm.member import State
-from pipeline.shortterm.windows import Windows
+from pipeline.shortterm.features.windows import Windows
 
 _HALF_LIFE_DAYS = 1500
 
@@ -19,18 +19,18 @@ _HALF_LIFE_DAYS = 1500
 class Committee(nn.Module):
     """Each network is a linear map plus two hidden layers, the second of them residual."""
 
-    def __init__(self, inputs: int, networks: int, units: int) -> None:
+    def __init__(self, features: int, networks: int, units: int) -> None:
         super().__init__()
-        self.linear = nn.Linear(inputs, networks)
+        self.linear = nn.Linear(features, networks)
         nn.init.zeros_(self.linear.weight)
-        self.first = nn.Linear(inputs, networks * units)
+        self.first = nn.Linear(features, networks * units)
         bound = units**-0.5
         self.second = nn.Parameter(torch.empty(networks, units, units).uniform_(-bound, bound))
         self.second_bias = nn.Parameter(torch.zeros(networks, 1, units))
         self.last = nn.Parameter(torch.empty(networks, units, 1).uniform_(-bound / 3, bound / 3))
 
     def forward(self, x: Tensor) -> Tensor:
-        """(networks, rows) from (rows, inputs)."""
+        """(networks, rows) from (rows, features)."""
         hidden = nn.functional.silu(self.first(x).view(len(x), len(self.last), -1).transpose(0, 1).contiguous())
         hidden = hidden + nn.functional.silu(torch.baddbmm(self.second_bias, hidden, self.second))
         return (hidden @ self.last)[..., 0] + self.linear(x).T
@@ -50,7 +50,7 @@ class Mlp(Section):
     _network: Committee = PrivateAttr()
 
     def fit(self, windows: Windows, target_mw: Floats) -> None:
-        self._scaler = Scaler.cautious(windows.inputs.values[:, :: max(windows.slots // 24, 1)], axis=(0, 1))
+        self._scaler = Scaler.cautious(windows.features.values[:, :: max(windows.slots // 24, 1)], axis=(0, 1))
         self._build()
         steps = round(self.steps * min(len(windows) / 1096, 1) ** 0.5) + 1
         self._train(windows, target_mw, steps, self.learning_rate)
@@ -61,13 +61,13 @@ class Mlp(Section):
     def predict(self, windows: Windows) -> Floats:
         with torch.no_grad():
             change = array(self._network(self._scaled(windows)).mean(dim=0))
-        return windows.inputs.decode(change.reshape(len(windows), -1) + windows.inputs.restated)
+        return windows.features.decode(change.reshape(len(windows), -1) + windows.features.normalised)
 
     def save(self) -> State:
-        return network_state(self._network) | self._scaler.save("inputs")
+        return network_state(self._network) | self._scaler.save("features")
 
     def load(self, state: State) -> None:
-        self._scaler = Scaler.load(state, "inputs")
+        self._scaler = Scaler.load(state, "features")
         self._build()
         restore_network(self._network, state)
 
@@ -77,22 +77,24 @@ class Mlp(Section):
 
     def _scaled(self, windows: Windows) -> Tensor:
         return (
-            tensor(windows.inputs.values)
+            tensor(windows.features.values)
             .flatten(0, 1)
             .sub_(tensor(self._scaler.centre))
             .div_(tensor(self._scaler.spread))
         )
 
     def _train(self, windows: Windows, target_mw: Floats, steps: int, rate: float) -> None:
-        inputs, network = self._scaled(windows), self._network
-        target = tensor(windows.inputs.encode(target_mw) - windows.inputs.restated).flatten()
+        features, network = self._scaled(windows), self._network
+        target = tensor(windows.features.encode(target_mw) - windows.features.normalised).flatten()
         weight = tensor(
-            np.repeat(0.5 ** (windows.age_days / _HALF_LIFE_DAYS) / windows.inputs.unrest(target_mw), windows.slots)
+            np.repeat(
+                0.5 ** (windows.age_days / _HALF_LIFE_DAYS) / windows.features.noise_level(target_mw), windows.slots
+            )
         )
         sound = target.isfinite().nonzero()[:, 0]
 
         def loss(batch: Tensor) -> Tensor:
             rows = sound[batch]
-            return ((network(inputs[rows]) - target[rows]).abs() * weight[rows]).mean()
+            return ((network(features[rows]) - target[rows]).abs() * weight[rows]).mean()
 
         train(network, loss, len(sound), Training(steps, 256, rate, self.weight_decay, "one_cycle", seed=self.seed))

@@ -14,12 +14,12 @@ from torch import Tensor, nn
 from pipeline.core.errors import ModelError
 from pipeline.core.grid import Floats
 from pipeline.core.settings.base import Section
+from pipeline.learning.model_store import State
 from pipeline.learning.scaling import Scaler
 from pipeline.learning.state import array, network_state, restore_network, tensor
 from pipeline.learning.training import Schedule, Training, seeded, steps_for, train
-from pipeline.shortterm.member import State
+from pipeline.shortterm.features.windows import Windows
 from pipeline.shortterm.members.sampling import Indices, held_out, recency_weights, spaced_slots
-from pipeline.shortterm.windows import Windows
 
 # (days, slots), which are (n,) and (n, k) -> one unscaled sequence for each day, (n, steps, channels)
 Sequences = Callable[[Indices, Indices], NDArray[np.floating]]
@@ -131,7 +131,7 @@ class NeuralMember(Section):
                 part = slice(start, start + chunk)
                 scaled[part] = array(self._forward(windows, sequences, days[part], slots[part]))
         forecast = self.fitted.target_scaler.undo(scaled.reshape(len(windows), windows.slots))
-        return windows.inputs.decode(forecast) if self.relative else forecast
+        return windows.features.decode(forecast) if self.relative else forecast
 
     def save(self) -> State:
         fitted = self.fitted
@@ -189,7 +189,7 @@ class NeuralMember(Section):
         return fitted.network(scaled, torch.from_numpy(slots), day_inputs)
 
     def _day_inputs(self, windows: Windows, days: Indices, slots: Indices) -> NDArray[np.floating]:
-        return windows.inputs.values[days[:, None], slots] if self.day_inputs else np.zeros((*slots.shape, 0))
+        return windows.features.values[days[:, None], slots] if self.day_inputs else np.zeros((*slots.shape, 0))
 
     def _draw_slots(self, count: int, slots: int, random: np.random.Generator) -> Indices:
         return spaced_slots(count, slots, self._slots_per_sequence(slots), random)
@@ -200,12 +200,12 @@ class NeuralMember(Section):
         return np.repeat(days, repeats), self._draw_slots(len(days) * repeats, slots, np.random.default_rng(0))
 
     def _encode(self, windows: Windows, target_mw: Floats) -> Floats:
-        return windows.inputs.encode(target_mw) if self.relative else target_mw
+        return windows.features.encode(target_mw) if self.relative else target_mw
 
     def _shape(self, windows: Windows, sequences: Sequences) -> Indices:
         """The channels of a sequence, the slots of a day and the number of the day's inputs."""
         channels = sequences(np.zeros(0, dtype=int), np.zeros((0, 1), dtype=int)).shape[2]
-        return np.array([channels, windows.slots, windows.inputs.values.shape[2] if self.day_inputs else 0])
+        return np.array([channels, windows.slots, windows.features.values.shape[2] if self.day_inputs else 0])
 
     def _checked_sequences(self, windows: Windows) -> Sequences:
         sequences = self._sequences(windows)
@@ -237,7 +237,7 @@ def past_load(windows: Windows, days: int, relative: bool) -> NDArray[np.floatin
     """The last `days` of each window, (rows, days, slots): in MW, or on the scale of a relative target."""
     if not relative:
         return windows.load_mw[:, -days:]
-    return np.stack([windows.inputs.encode(windows.load_mw[:, day]) for day in range(-days, 0)], 1, dtype=np.float32)
+    return np.stack([windows.features.encode(windows.load_mw[:, day]) for day in range(-days, 0)], 1, dtype=np.float32)
 
 
 def _days_with_readings(target: Floats) -> Indices:

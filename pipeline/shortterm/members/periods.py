@@ -3,7 +3,8 @@
 import numpy as np
 
 from pipeline.core.grid import Floats
-from pipeline.shortterm.windows import PAST_DAYS, Windows
+from pipeline.shortterm.data.history import PAST_DAYS
+from pipeline.shortterm.features.windows import Windows
 
 LEAST_CORRELATION = 0.15
 CYCLES_IN_STRETCH = 12

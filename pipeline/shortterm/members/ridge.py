@@ -12,11 +12,11 @@ from pipeline.core.arrays import mean
 from pipeline.core.errors import ModelError
 from pipeline.core.grid import Floats
 from pipeline.core.settings.base import Section
-from pipeline.shortterm.inputs import Inputs
-from pipeline.shortterm.member import State
-from pipeline.shortterm.windows import Windows
+from pipeline.learning.model_store import State
+from pipeline.shortterm.features.table import Features
+from pipeline.shortterm.features.windows import Windows
 
-_LOADS = ("load", "shape", "mean", "eve", "last", "block", "restated", "surprise", "special")
+_LOADS = ("load", "shape", "mean", "eve", "last", "block", "normalised", "surprise", "special")
 _CLOCK = ("time_of_day", "day_", "half_day_")
 # What an input is multiplied by, by the start of its name: the larger, the more freely the penalty lets it act.
 _SIZES = (
@@ -35,7 +35,7 @@ _FREE = 30.0
 
 
 class Ridge(Section):
-    """The penalty draws the forecast towards the restated recent days. A day's weight halves in `half_life_days`."""
+    """The penalty draws the forecast towards the normalised recent days. A day's weight halves in `half_life_days`."""
 
     penalty: PositiveFloat = 1.0
     half_life_days: PositiveFloat = 700.0
@@ -55,11 +55,15 @@ class Ridge(Section):
 
     def _reweight(self, windows: Windows, target_mw: Floats, rounds: int) -> None:
         """Least squares, each round with Huber's weights from the errors of the fit before it."""
-        inputs, state = windows.inputs, self._state
-        change = (inputs.encode(target_mw) - inputs.restated).T
+        features, state = windows.features, self._state
+        change = (features.encode(target_mw) - features.normalised).T
         target = np.nan_to_num(change).astype(np.float32)
-        weight = np.isfinite(change) * 0.5 ** (windows.age_days / self.half_life_days) / inputs.unrest(target_mw) ** 1.5
-        design = self._design(inputs)
+        weight = (
+            np.isfinite(change)
+            * 0.5 ** (windows.age_days / self.half_life_days)
+            / features.noise_level(target_mw) ** 1.5
+        )
+        design = self._design(features)
         centre = design.mean(axis=2, keepdims=True)
         centre[0] = 0
         for _ in range(rounds):
@@ -76,7 +80,7 @@ class Ridge(Section):
         return np.asarray((coefficients @ design.swapaxes(0, 1) - at_centre)[:, 0])
 
     def predict(self, windows: Windows) -> Floats:
-        return windows.inputs.decode(self._change(self._design(windows.inputs)).T + windows.inputs.restated)
+        return windows.features.decode(self._change(self._design(windows.features)).T + windows.features.normalised)
 
     def save(self) -> State:
         return dict(self._state)
@@ -84,30 +88,30 @@ class Ridge(Section):
     def load(self, state: State) -> None:
         self._state.update(state)
 
-    def _design(self, inputs: Inputs) -> NDArray[np.float32]:
+    def _design(self, features: Features) -> NDArray[np.float32]:
         """(terms, slots, days). The first term is the intercept."""
-        size = [next((_SIZES[key] for key in _SIZES if name.startswith(key)), _OTHER_SIZE) for name in inputs.names]
-        made = [np.full_like(inputs.restated, _FREE), *_made_terms(inputs)]
-        design = np.empty((len(made) + len(size), *inputs.planes.shape[1:]), dtype=np.float32)
+        size = [next((_SIZES[key] for key in _SIZES if name.startswith(key)), _OTHER_SIZE) for name in features.names]
+        made = [np.full_like(features.normalised, _FREE), *_made_terms(features)]
+        design = np.empty((len(made) + len(size), *features.planes.shape[1:]), dtype=np.float32)
         np.stack([term.T for term in made], out=design[: len(made)])
-        np.multiply(inputs.planes, np.array(size, dtype=np.float32)[:, None, None], out=design[len(made) :])
+        np.multiply(features.planes, np.array(size, dtype=np.float32)[:, None, None], out=design[len(made) :])
         return design
 
 
-def _made_terms(inputs: Inputs) -> Iterator[NDArray[Any]]:
+def _made_terms(features: Features) -> Iterator[NDArray[Any]]:
     """Hinges in temperature, and lags whose worth depends on the season and the kind of day."""
-    if "temperature_0" in inputs.names:
+    if "temperature_0" in features.names:
         for name in ("0", "3h_0", "18h_0", "mean_0", "3h_1", "mean_1", "last"):
-            celsius = inputs[f"temperature_{name}"]
+            celsius = features[f"temperature_{name}"]
             yield from (0.14 * np.maximum(knot - celsius, 0) for knot in (6, 13))
             yield from (0.14 * np.maximum(celsius - knot, 0) for knot in (18, 23, 28))
     for lag in (
-        inputs["surprise_last"],
-        inputs["restated_1"] - inputs["restated_week"],
-        inputs["last_0h"],
-        inputs["load_1"],
+        features["surprise_last"],
+        features["normalised_1"] - features["normalised_week"],
+        features["last_0h"],
+        features["load_1"],
     ):
-        yield from (0.2 * lag * inputs[name] for name in ("off_0", "off_1", "year_sin", "year_cos", "half_year_cos"))
+        yield from (0.2 * lag * features[name] for name in ("off_0", "off_1", "year_sin", "year_cos", "half_year_cos"))
 
 
 def _solve(
@@ -131,5 +135,5 @@ def _solve(
             gram.T, weighted @ (target[slot] * root), overwrite_a=True
         )
         if failed:
-            raise ModelError("Its inputs are too uneven in size to solve. Raise member_options.ridge.penalty.")
+            raise ModelError("Its features are too uneven in size to solve. Raise member_options.ridge.penalty.")
     return coefficients

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pipeline.core.grid import Floats
-from pipeline.shortterm.windows import Windows
+from pipeline.shortterm.features.windows import Windows
 
 Indices = NDArray[np.int64]
 

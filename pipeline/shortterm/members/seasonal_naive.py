@@ -1,8 +1,8 @@
-"""The yardstick: the same time a week before."""
+"""The baseline: the same time a week before."""
 
 from pipeline.core.grid import Floats
-from pipeline.shortterm.member import State
-from pipeline.shortterm.windows import Windows
+from pipeline.learning.model_store import State
+from pipeline.shortterm.features.windows import Windows
 
 
 class SeasonalNaive:

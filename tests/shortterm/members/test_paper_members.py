@@ -11,7 +11,7 @@ from pipeline.core.errors import ModelError, SettingsError
 from pipeline.shortterm.members.cnn_gru import CnnGru
 from pipeline.shortterm.members.dbn import Dbn
 from pipeline.shortterm.members.msd_lstm import MsdLstm
-from pipeline.shortterm.registry import check_members, new_member
+from pipeline.shortterm.members.registry import check_members, new_member
 from tests.support.made_windows import made_windows
 
 QUICK = {"msd_lstm": {"max_steps": 80}, "cnn_gru": {"max_steps": 80}, "dbn": {"iterations": 15}}

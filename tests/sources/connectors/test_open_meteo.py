@@ -6,8 +6,8 @@ import pytest
 
 from pipeline.core.settings.sources import OpenMeteoSettings
 from pipeline.sources.connectors.open_meteo import Unavailable, address, fetch
-from pipeline.steps.ingest import ingest
-from pipeline.steps.site import open_site
+from pipeline.steps.common.ingest import ingest
+from pipeline.steps.common.site import open_site
 from tests.support.open_meteo import running_open_meteo
 from tests.support.site import ISSUE_DATE, gridcast, readings, write_site
 

@@ -4,8 +4,8 @@ import pytest
 import sqlalchemy as sa
 
 from pipeline.core.settings import parse_settings
-from pipeline.steps.ingest import ingest
-from pipeline.steps.site import Site
+from pipeline.steps.common.ingest import ingest
+from pipeline.steps.common.site import Site
 from tests.support.reading import assert_readings, level, utc
 
 STARTS, LOAD = utc("2024-10-01", 24 * 30), level(24 * 30)

@@ -3,8 +3,9 @@
 import numpy as np
 
 from pipeline.core.grid import Floats
+from pipeline.shortterm.data.history import PAST_DAYS
+from pipeline.shortterm.features.windows import Windows
 from pipeline.shortterm.members.daily_weather import daily_weather
-from pipeline.shortterm.windows import PAST_DAYS, Windows
 
 AT_THE_TIME = ("temperature", "irradiance", "humidity", "price")
 MONTH_STARTS = np.cumsum([1, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30])

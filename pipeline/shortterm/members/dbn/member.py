@@ -12,8 +12,9 @@ from pydantic import ConfigDict, Field, NonNegativeFloat, NonNegativeInt, Positi
 from pipeline.core.errors import ModelError
 from pipeline.core.grid import Floats
 from pipeline.core.settings.base import Section
+from pipeline.learning.model_store import State
 from pipeline.learning.scaling import Scaler
-from pipeline.shortterm.member import State
+from pipeline.shortterm.features.windows import Windows
 from pipeline.shortterm.members.dbn.inputs import published_inputs
 from pipeline.shortterm.members.dbn.levenberg_marquardt import Objective, iterate
 from pipeline.shortterm.members.dbn.network import Array, Network
@@ -22,7 +23,6 @@ from pipeline.shortterm.members.dbn.samples import HOURS, DaysOff, Table
 from pipeline.shortterm.members.dbn.similar_days import day_factors
 from pipeline.shortterm.members.dbn.size_search import search_sizes
 from pipeline.shortterm.members.sampling import Indices, held_out, recency_weights
-from pipeline.shortterm.windows import Windows
 
 NIGHTLY: dict[str, Any] = {
     "day_inputs": True,
@@ -150,7 +150,7 @@ class Dbn(Section):
                     forecast[day] = self._adapt(model, similar, HOLIDAY_PENALTY)(inputs[day])
                 else:
                     forecast[day] = self.model_copy(update=FEW_DAYS).train(similar, self.fitted_sizes)(inputs[day])
-        return windows.inputs.decode(forecast) if self.relative else forecast
+        return windows.features.decode(forecast) if self.relative else forecast
 
     def save(self) -> State:
         model, days_off = self.fitted
@@ -217,11 +217,11 @@ class Dbn(Section):
 
     def _inputs(self, windows: Windows) -> NDArray[np.floating]:
         if self.day_inputs:
-            return windows.inputs.values[..., windows.inputs.core]
+            return windows.features.values[..., windows.features.core]
         return np.stack(list(published_inputs(windows).values()), axis=2)
 
     def _table(self, windows: Windows, target_mw: Floats) -> Table:
-        return Table(self._inputs(windows), windows.inputs.encode(target_mw) if self.relative else target_mw)
+        return Table(self._inputs(windows), windows.features.encode(target_mw) if self.relative else target_mw)
 
     def _fitted_for(self, inputs: NDArray[np.floating]) -> tuple[Model, DaysOff]:
         if inputs.shape[2] != self.fitted[0].network.sizes[0]:

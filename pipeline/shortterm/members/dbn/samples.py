@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from pipeline.core.errors import ModelError
 from pipeline.core.grid import Floats
+from pipeline.shortterm.features.windows import Windows
 from pipeline.shortterm.members.dbn.network import Array
 from pipeline.shortterm.members.dbn.similar_days import day_factors, most_similar
 from pipeline.shortterm.members.sampling import Indices, spaced_slots
-from pipeline.shortterm.windows import Windows
 
 HOURS = 24
 WEEKEND_DAYS_KEPT = 60

@@ -4,8 +4,8 @@ import numpy as np
 
 from pipeline.core.grid import Floats
 from pipeline.learning.scaling import Scaler
+from pipeline.shortterm.features.windows import Windows
 from pipeline.shortterm.members.daily_weather import daily_weather
-from pipeline.shortterm.windows import Windows
 
 RESOLUTION = 0.5
 

@@ -1,0 +1,1 @@
+"""One series as tables of days by times of day."""

@@ -1,0 +1,1 @@
+"""What the members see: windows of past days, and the named features made from them."""

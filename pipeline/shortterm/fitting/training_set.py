@@ -1,0 +1,110 @@
+"""The two fits behind a forecast: a full one at the anchor, and an update with the days since.
+
+The anchor is the first of a month, eight to twelve weeks back. The anchor's models have not seen those weeks, so
+their errors over them are the out-of-sample history that the blend and the quantiles learn from.
+"""
+
+from dataclasses import dataclass
+from datetime import time, timedelta
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from pipeline.core.grid import Floats, Ints
+from pipeline.learning.model_store import data_digest
+from pipeline.shortterm.data.history import PAST_DAYS, History
+from pipeline.shortterm.data.load_scale import LoadScale
+from pipeline.shortterm.features.response import Response
+from pipeline.shortterm.features.windows import Windows
+from pipeline.shortterm.weather.series_weather import SeriesWeather, series_weather
+from pipeline.shortterm.weather.tables import station_weather
+
+# By judgement: eight weeks of errors settle the blend's weights, and three are the least that will do.
+_HELD_OUT_DAYS = 56
+_FEWEST_HELD_OUT_DAYS = 21
+_SHORT_HISTORY_DAYS = 300
+_SHORT_HISTORY_HELD_OUT_SHARE = 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class TrainingSet:
+    """What there is to learn from before the row `before`."""
+
+    history: History
+    weather: SeriesWeather
+    scale: LoadScale
+    before: int
+
+    @cached_property
+    def rows(self) -> Ints:
+        """The days to learn from: sound days that follow a sound day, and have weather."""
+        sound = self.history.is_sound
+        rows = np.arange(len(sound))[self.history.training_rows(self.before)]
+        return rows[sound[rows] & sound[rows - 1] & self.weather.known[rows] & (rows >= self.history.first + 7)]
+
+    @cached_property
+    def _tables(self) -> tuple[Floats, dict[str, Floats], dict[str, NDArray[Any]]]:
+        """The rows that training touches. Later ones are out of reach."""
+        span = slice(self.history.training_rows(self.before).start - PAST_DAYS, self.before)
+        weather, calendar = (
+            {name: part[name][span] for name in part} for part in (self.weather.past, self.history.calendar)
+        )
+        return self.history.load[span], weather, calendar
+
+    @cached_property
+    def response(self) -> Response:
+        load, weather, calendar = self._tables
+        if not len(self.rows):
+            return Response()
+        usable = np.isin(np.arange(self.before - len(load), self.before), self.rows)
+        return Response.fit(self.scale.forward(load), usable, weather, calendar)
+
+    def make_windows(self, load_mw: Floats, weather: dict[str, Floats], calendar: dict[str, NDArray[Any]]) -> Windows:
+        return Windows(load_mw, weather, calendar, self.scale, self.response)
+
+    def windows_of(self, rows: Ints) -> Windows:
+        """The windows of past days, with the weather that they had."""
+        days = rows[:, None] + np.arange(-PAST_DAYS, 1)
+        weather, calendar = (
+            {name: part[name][days] for name in part} for part in (self.weather.past, self.history.calendar)
+        )
+        return self.make_windows(self.history.load[days[:, :-1]], weather, calendar)
+
+    @cached_property
+    def windows(self) -> Windows:
+        return self.windows_of(self.rows)
+
+    @property
+    def target_mw(self) -> Floats:
+        return self.history.sound[self.rows]
+
+    @cached_property
+    def digest(self) -> str:
+        load, weather, calendar = self._tables
+        names = np.array([*weather, *calendar])
+        return data_digest(load, self.target_mw, self.rows, names, *weather.values(), *calendar.values())
+
+
+def training_sets(
+    history: History, weather_rows: pd.DataFrame, refit: int, run_at: time, leads: int
+) -> tuple[TrainingSet, TrainingSet]:
+    """The anchor's set and the refit's. The anchor's data alone sets the scale and the stations' weights."""
+    anchor = _anchor(history, refit)
+    rows = history.training_rows(anchor)
+    stations = station_weather(weather_rows, history.grid, run_at, leads)
+    weather = series_weather(stations, history.sound, history.calendar["off"], rows)
+    scale = LoadScale.of(history.load[rows])
+    return TrainingSet(history, weather, scale, anchor), TrainingSet(history, weather, scale, refit)
+
+
+def _anchor(history: History, refit: int) -> int:
+    """The first of a month. It is earlier after a long outage, and later where the history is short."""
+    first_of_month = history.grid.row((history.grid.date_of(refit) - timedelta(_HELD_OUT_DAYS)).replace(day=1))
+    sound = np.flatnonzero(history.is_sound[:refit])
+    anchor = min(first_of_month, int(sound[max(len(sound) - _FEWEST_HELD_OUT_DAYS, 0)]))
+    if len(sound) < _SHORT_HISTORY_DAYS:
+        anchor = max(anchor, int(sound[int((1 - _SHORT_HISTORY_HELD_OUT_SHARE) * len(sound))]))
+    return max(anchor, 0)

@@ -1,0 +1,1 @@
+"""The forecast as rows: published, explained, added up and scored."""

@@ -1,0 +1,1 @@
+"""The stations' rows as one series' weather, past and ahead."""

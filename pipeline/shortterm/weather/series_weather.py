@@ -1,0 +1,118 @@
+"""One series' weather: the past without gaps, and the days ahead as each run could know them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pipeline.core.arrays import carry_forward, earlier, first_known, last_true, mean
+from pipeline.core.frames import WEATHER_BASES
+from pipeline.core.grid import Floats, Ints, Mask
+from pipeline.shortterm.weather.stations import join_stations, station_weights
+from pipeline.shortterm.weather.tables import StationWeather
+
+FORECAST, OBSERVED, PARTIAL, CLIMATOLOGY, NONE = range(len(WEATHER_BASES))
+_ANOMALY_FADE_DAYS = 2.0
+_ENOUGH_DAYS = 300
+
+
+@dataclass(frozen=True, eq=False)
+class SeriesWeather:
+    """Tables by variable. `past` has no gaps; `known` marks the days whose temperature is not made up."""
+
+    past: dict[str, Floats]
+    observed: dict[str, Floats]
+    forecast: dict[str, Floats]
+    normal: dict[str, Floats]
+    known: Mask
+
+    def ahead(self, issues: Ints, leads: int, best: int = FORECAST) -> tuple[dict[str, Floats], Ints]:
+        """The weather of the `leads` days from each issue row, (issues, leads, slots), and each value's basis.
+
+        `best` set to OBSERVED prefers observations to forecasts; CLIMATOLOGY uses neither.
+        """
+        days, lead = issues[:, None] + np.arange(leads), np.arange(leads)
+        values, bases = {}, {}
+        for name, past in self.past.items():
+            observed = self.observed[name][days]
+            forecast = self.forecast[name][lead, days] if name in self.forecast else np.full_like(observed, np.nan)
+            known = first_known(*((observed, forecast) if best == OBSERVED else (forecast, observed)))
+            if best == CLIMATOLOGY:
+                known = np.full_like(known, np.nan)
+            bases[name] = np.select([np.isnan(known), known == forecast], [CLIMATOLOGY, FORECAST], OBSERVED)
+            timeline = np.concatenate([past[issues - 1][:, None], known], axis=1)
+            normal = self.normal[name][issues[:, None] + np.arange(-1, leads)]
+            values[name] = _fill(timeline, normal, name)[:, 1:]
+        if not bases:
+            return values, np.full((len(issues), leads, 1), NONE)
+        # A tariff is known ahead and is not weather: it only sets the basis where it is all there is.
+        weather = [basis for name, basis in bases.items() if name != "price"] or [np.full_like(bases["price"], NONE)]
+        main = bases.get("temperature", weather[0])
+        lacking = np.any([basis == CLIMATOLOGY for basis in weather], axis=0)
+        return values, np.where((main < PARTIAL) & lacking, PARTIAL, main)
+
+
+def series_weather(stations: dict[str, StationWeather], load: Floats, off: Mask, training: slice) -> SeriesWeather:
+    """Join the stations. The `training` rows alone decide the weights, and which variables are worth using."""
+    names = sorted({name for station in stations.values() for name in station.observed})
+    weather = SeriesWeather({}, {}, {}, {}, np.ones(len(off), dtype=bool))
+    weight_of = dict.fromkeys(stations, 1.0)
+    for name in sorted(names, key=lambda name: name != "temperature"):
+        having = {key: station for key, station in stations.items() if name in station.observed}
+        by_station = np.stack([station.observed[name] for station in having.values()])
+        if name == "temperature" and len(having) > 1:
+            weights = station_weights(by_station[:, training], load[training], off[training])
+            weight_of |= dict(zip(having, weights, strict=True))
+        weights = np.array([weight_of[key] for key in having])
+        weights = weights if weights.any() else np.ones(len(having))
+        # Shifts between stations suit temperature; rain or sunshine would be pushed below zero.
+        reference = by_station if name == "temperature" else np.zeros_like(by_station)
+        observed = best = join_stations(by_station, weights, reference)
+        issued = [station.forecast.get(name) for station in having.values()]
+        forecast = None
+        if (shape := next((table.shape for table in issued if table is not None), None)) is not None:
+            filled = np.stack([np.full(shape, np.nan) if table is None else table for table in issued])
+            forecast = join_stations(filled, weights, reference)
+            best = first_known(observed, forecast[0])
+
+        known = np.isfinite(best).mean(axis=1) >= 0.5
+        usable = (weather.known & np.isfinite(load).any(axis=1))[training]
+        needed = min(_ENOUGH_DAYS, 0.5 * usable.sum()) if name == "temperature" else 0.7 * usable.sum()
+        if (known[training] & usable).sum() < max(needed, 1) or not known[training][-56:].any():
+            continue
+        if name == "temperature":
+            weather.known[:] = known
+        weather.normal[name] = _normal(best, name)
+        weather.past[name] = _fill(best[None], weather.normal[name][None], name)[0]
+        weather.observed[name] = observed
+        if forecast is not None:
+            weather.forecast[name] = forecast
+    return weather
+
+
+def _normal(table: Floats, name: str) -> Floats:
+    """The same fortnight in earlier years; without one, recent weeks. Nothing of the last seven days is used."""
+    if name == "price":
+        normal = np.full_like(table, np.nan)
+        for weekday in range(7):
+            normal[weekday + 7 :: 7] = carry_forward(table[weekday::7])[:-1]
+    else:
+        known = np.isfinite(table)
+        sums, counts = (np.cumsum(np.pad(part, ((15, 0), (0, 0))), axis=0) for part in (np.nan_to_num(table), known))
+        count = counts[15:] - counts[:-15]
+        fortnight = (sums[15:] - sums[:-15]) / np.where(count, count, np.nan)
+        years = range(358, max(len(table), 359), 365)
+        normal = first_known(mean(earlier(fortnight, years)), earlier(carry_forward(fortnight), range(8, 9))[..., 0])
+    first_day = table[np.argmax(np.isfinite(table).mean(axis=1) >= 0.5)]
+    return first_known(normal, first_day, mean(first_day))
+
+
+def _fill(timelines: Floats, normal: Floats, name: str) -> Floats:
+    """Gaps in (rows, days, slots) take the normal, plus the last known departure from it, which fades."""
+    if not np.isnan(timelines).any():
+        return timelines
+    if name not in ("temperature", "humidity"):
+        return first_known(timelines, normal)
+    anomaly = (timelines - normal).reshape(len(timelines), -1)
+    age_days = (np.arange(anomaly.shape[1]) - last_true(np.isfinite(anomaly), axis=1)) / timelines.shape[2]
+    fading = np.nan_to_num(carry_forward(anomaly, axis=1)) * np.exp(-age_days / _ANOMALY_FADE_DAYS)
+    return first_known(timelines, normal + fading.reshape(timelines.shape))

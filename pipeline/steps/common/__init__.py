@@ -1,0 +1,1 @@
+"""What every run needs: the site, ingest, the plan and its shards."""

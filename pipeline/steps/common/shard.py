@@ -1,0 +1,75 @@
+"""One shard of one night: its series, the data that it may see, and what its steps hand to each other."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from pipeline.lake import Snapshot
+from pipeline.quality.validation_tables import Span
+from pipeline.steps.common.plan import read_plan
+from pipeline.steps.common.site import Site
+from pipeline.warehouse.runs import Run
+
+if TYPE_CHECKING:
+    from pipeline.shortterm.data.history import Series
+
+
+@dataclass(frozen=True)
+class Shard:
+    site: Site
+    run: Run
+    index: int
+    series_ids: list[str]
+
+    @cached_property
+    def snapshot(self) -> Snapshot:
+        return self.site.lake.snapshot(self.run.data_version)
+
+    @cached_property
+    def stations(self) -> dict[str, tuple[str, ...]]:
+        return {series_id: self.site.stations(series_id, self.snapshot) for series_id in self.series_ids}
+
+    @property
+    def span(self) -> Span:
+        settings = self.site.settings
+        return Span.of(self.run.issue_date, settings.horizon_days, settings.run_at, settings.timezone)
+
+    def readings(self, after: pd.Timestamp | None = None) -> pd.DataFrame:
+        return self.snapshot.readings(self.series_ids, before=self.span.midnight, after=after)
+
+    def weather(self) -> pd.DataFrame:
+        return self.snapshot.weather({station for stations in self.stations.values() for station in stations})
+
+    def each_series(self, cleaned: pd.DataFrame, weather: pd.DataFrame) -> Iterator["Series"]:
+        """The series that have cleaned readings. Those with the same stations come in a row, and share weather."""
+        from pipeline.shortterm.data.history import Series
+
+        calendar = self.site.settings.calendar
+        by_stations = {own: weather[weather["station"].isin(own)] for own in set(self.stations.values())}
+        positions = cleaned.groupby("series_id", observed=True).indices
+        for stations, series_id in sorted((self.stations[series_id], series_id) for series_id in positions):
+            rows = cleaned.iloc[positions[series_id]].reset_index(drop=True)
+            yield Series(series_id, rows, by_stations[stations], calendar)
+
+    def write(self, name: str, frame: pd.DataFrame) -> None:
+        self.site.lake.staging(self.run.run_id).write(self._name(name), frame)
+
+    def read(self, name: str) -> pd.DataFrame:
+        return self.site.lake.staging(self.run.run_id).read(self._name(name))
+
+    def remove(self, name: str) -> None:
+        self.site.lake.staging(self.run.run_id).remove(self._name(name))
+
+    def has(self, name: str) -> bool:
+        return self.site.lake.staging(self.run.run_id).exists(self._name(name))
+
+    def _name(self, name: str) -> str:
+        return f"shard-{self.index}/{name}"
+
+
+def open_shard(site: Site, run_id: str, index: int) -> Shard:
+    series_ids = site.lake.staging(run_id).read_json(f"shard-{index}/series")
+    return Shard(site, read_plan(site, run_id).run, index, series_ids)

@@ -1,0 +1,1 @@
+"""The steps of the monthly run. `run.py` has them in order."""

@@ -1,0 +1,69 @@
+"""Writes a monthly run to the warehouse in one transaction. The series of a shard that failed get a fallback first."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+
+import pandas as pd
+
+from pipeline.core.errors import GridcastError
+from pipeline.core.months import month_name
+from pipeline.steps.common.checks import cause_of, check_frame
+from pipeline.steps.common.outcome import Outcome
+from pipeline.steps.common.plan import read_plan
+from pipeline.steps.common.positions import compare_with_contracts
+from pipeline.steps.common.shard import open_shard
+from pipeline.steps.common.site import Site
+from pipeline.steps.monthly.forecast import CHECKS, FRAMES, forecast_shard
+from pipeline.warehouse.monthly import publish_month, write_monthly_actuals
+from pipeline.warehouse.runs import end_run, fail_run, record_checks
+
+
+@dataclass
+class MonthOutcome(Outcome):
+    @property
+    def headline(self) -> str:
+        return super().headline.replace(str(self.issue_date), month_name(self.issue_date))
+
+    def add_shard(self, series_ids: list[str], publications: pd.DataFrame, checks: pd.DataFrame) -> None:
+        self.add_checks(checks)
+        self.series += len(publications)
+        self.lost += sorted(set(series_ids).difference(publications["series_id"]))
+        fallbacks = [row for row in publications.itertuples() if row.method != "blend"]
+        self.fallbacks += len(fallbacks)
+        self.problems += [f"{row.series_id}: {row.method}. {row.reason}" for row in fallbacks]
+        odd = checks[checks["check_name"] == "month_level"]
+        self.problems += [f"{row.series_id}: {row.example}" for row in odd.itertuples()]
+
+
+def publish_monthly(site: Site, run_id: str, causes: Mapping[int, str] | None = None) -> MonthOutcome:
+    """`causes` say, where that is known, why a shard failed."""
+    plan, staging = read_plan(site, run_id), site.lake.staging(run_id)
+    run, checks = plan.run, staging.read("checks")
+    outcome, shards = (
+        MonthOutcome(run_id, run.issue_date),
+        [open_shard(site, run_id, index) for index in range(plan.shards)],
+    )
+    outcome.add_checks(checks)
+    try:
+        for shard in shards:
+            if not shard.has(CHECKS):
+                cause = (causes or {}).get(shard.index) or "See the task's log."
+                forecast_shard(shard, lost_because=f"Shard {shard.index} did not finish. {cause}")
+            outcome.add_shard(shard.series_ids, shard.read("publication"), own := shard.read(CHECKS))
+            checks = check_frame(checks, own)
+        if not outcome.series:
+            raise GridcastError("\n".join(["No series could be forecast.", *outcome.details]))
+        with site.warehouse.writing() as connection:
+            for shard in shards:
+                publications, forecast, scales, actuals = (shard.read(name) for name in FRAMES)
+                publish_month(connection, run, publications, forecast, scales)
+                write_monthly_actuals(connection, run, actuals)
+                compare_with_contracts(connection, site.settings, run.issue_date, shard.series_ids)
+            record_checks(connection, run, checks)
+            end_run(connection, run, "degraded" if outcome.problems else "success", outcome.summary())
+    except (Exception, KeyboardInterrupt) as error:
+        with suppress(Exception):
+            fail_run(site.warehouse, run, cause_of(error), checks)
+        raise
+    return outcome

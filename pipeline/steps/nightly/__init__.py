@@ -1,0 +1,1 @@
+"""The steps of the night. `run.py` has them in order."""

@@ -1,0 +1,103 @@
+"""Adds the totals of the settings' groups to what a night publishes."""
+
+import logging
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from pipeline.core import frames
+from pipeline.core.groups import Group, groups_of
+from pipeline.core.settings import Settings
+from pipeline.shortterm.results.totals import Sums, added, sums_of, total
+from pipeline.warehouse.publish import ShardFrames
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass
+class _Growing:
+    group: Group
+    seen: set[str] = field(default_factory=set)
+    sums: Sums | None = None
+    error: Exception | None = None
+
+
+def with_totals(
+    settings: Settings,
+    series_ids: Collection[str],
+    shards: Iterable[tuple[ShardFrames, pd.DataFrame]],
+    only_some: bool = False,
+) -> Iterator[ShardFrames]:
+    """Each shard, given with its PAST_ERRORS, and then each group. A group's failure costs only its own total.
+
+    A run over `only_some` series leaves out the groups that it does not wholly cover.
+    """
+    growing = [_Growing(group) for group in groups_of(settings, series_ids)]
+    issue_date = None
+    for shard, past_errors in shards:
+        yield shard
+        if growing and len(shard.forecast):
+            issue_date = shard.forecast["issue_date"].iloc[0]
+            present = set(shard.forecast["series_id"].unique())
+            for one in growing:
+                _add(one, one.group.series & present, shard, past_errors)
+    for one in growing:
+        if issue_date is not None and not (only_some and one.seen != one.group.series):
+            yield _published(one, settings, pd.Timestamp(issue_date))
+
+
+def _add(growing: _Growing, series: frozenset[str], shard: ShardFrames, past_errors: pd.DataFrame) -> None:
+    def theirs(frame: pd.DataFrame, columns: tuple[str, ...]) -> pd.DataFrame:
+        rows = frame.reindex(columns=columns)
+        return rows[rows["series_id"].isin(series)].reset_index(drop=True)
+
+    if not series:
+        return
+    try:
+        sums = sums_of(
+            theirs(shard.forecast, frames.FORECAST),
+            theirs(shard.members, frames.MODEL_FORECAST),
+            theirs(shard.explanation, frames.EXPLANATION),
+            theirs(shard.cleaned, frames.CLEANED),
+            theirs(past_errors, frames.PAST_ERRORS),
+        )
+        growing.sums = sums if growing.sums is None else added(growing.sums, sums)
+    except Exception as error:
+        growing.error = error
+    growing.seen |= series
+
+
+def _published(growing: _Growing, settings: Settings, issue_date: pd.Timestamp) -> ShardFrames:
+    group = growing.group
+    absent = sorted(group.series - growing.seen)
+    problems = [*group.mistakes, *(f"'{one}' has no forecast and is not in the total." for one in absent)]
+
+    def check(outcome: str, example: str | None) -> pd.DataFrame:
+        return pd.DataFrame([(group.name, "group_total", outcome, len(problems), example)], columns=frames.DATA_QUALITY)
+
+    if growing.sums is None and growing.error is None:
+        return ShardFrames(checks=check("critical", problems[0] if problems else "Every series is retired."))
+    try:
+        if growing.error or growing.sums is None:
+            raise growing.error or ValueError
+        day = issue_date.date()
+        found = total(group.name, growing.sums, len(growing.seen), day, settings.horizon_days, settings.timezone)
+    except Exception as error:
+        logger.exception("The total of %s failed", group.name)
+        return ShardFrames(checks=check("critical", f"The total could not be made: {error!r}"))
+
+    forecast = found.forecast.assign(method="fallback_failed_check") if problems else found.forecast
+    method = forecast["method"].iloc[0]
+    reason = problems[0] if problems else None if method == "blend" else "Some of its series are on a fallback."
+    last_reading = found.cleaned["interval_start"].max() if len(found.cleaned) else None
+    status = {"series_id": group.name, "method": method, "reason": reason, "last_reading": last_reading}
+    return ShardFrames(
+        forecast=forecast,
+        members=found.members,
+        explanation=found.explanation,
+        status=pd.DataFrame([status | {"issue_date": day, "drift_ratio": None, "is_drifting": False}]),
+        # A total that lacks a series is not the group's load, and must not replace the readings that were.
+        cleaned=pd.DataFrame() if absent else found.cleaned,
+        checks=check("warning", problems[0]) if problems else check("pass", None),
+    )

@@ -1,0 +1,44 @@
+"""Checks a shard's readings and weather against the suites."""
+
+import pandas as pd
+
+from pipeline.core.frames import TARIFF_STATION
+from pipeline.quality.validation import run_suite
+from pipeline.quality.validation_tables import meter_tables, weather_tables
+from pipeline.steps.common.checks import check_frame
+from pipeline.steps.common.shard import Shard
+from pipeline.steps.common.suites import SUITES, read_suites
+
+
+def validate(shard: Shard) -> None:
+    """Stage the checks, the series that must fall back, and the readings that their fallback must not use."""
+    suites, tables = read_suites(shard.site.settings), input_tables(shard)
+    owners = {"series_id": shard.series_ids, "station": list(tables["weather_stations"]["station"])}
+    found = {
+        name: run_suite(suites[name], table, SUITES[name], owners[SUITES[name]], shard.site.settings.timezone)
+        for name, table in tables.items()
+        if owners[SUITES[name]]
+    }
+    findings = pd.concat(
+        [part if SUITES[name] == "series_id" else _by_series(part, shard) for name, part in found.items()]
+    )
+    critical = findings[findings["outcome"] == "critical"].drop_duplicates("series_id")
+    refused = tables["meter_readings"].loc[sorted({row for rows in found["meter_readings"]["rows"] for row in rows})]
+    shard.write("refused", refused[["series_id", "interval_start"]])
+    shard.write("critical", critical[["series_id", "check_name", "fallback", "example"]].astype("str"))
+    shard.write("validate-checks", check_frame(findings))
+
+
+def input_tables(shard: Shard) -> dict[str, pd.DataFrame]:
+    stations = sorted({station for own in shard.stations.values() for station in own} - {TARIFF_STATION})
+    meters = meter_tables(shard.readings(after=shard.span.usual_start), shard.series_ids, shard.span)
+    return meters | weather_tables(shard.weather(), stations, shard.span)
+
+
+def _by_series(by_station: pd.DataFrame, shard: Shard) -> pd.DataFrame:
+    """A series has the findings of its worst station."""
+    pairs = [(series_id, station) for series_id, own in shard.stations.items() for station in own]
+    findings = pd.DataFrame(pairs, columns=["series_id", "station"]).merge(
+        by_station.rename(columns={"series_id": "station"})
+    )
+    return findings.sort_values("count", ascending=False, kind="stable").drop_duplicates(["series_id", "check_name"])

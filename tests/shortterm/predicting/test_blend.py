@@ -1,0 +1,44 @@
+import numpy as np
+import pytest
+
+from pipeline.shortterm.data.load_scale import LoadScale
+from pipeline.shortterm.predicting.blend import learn_blend
+
+SCALE = LoadScale(1000.0, 0.01)
+ALL = np.ones(3)
+
+
+def noisy(spreads, days=200):
+    random = np.random.default_rng(0)
+    actual = 100 + random.normal(0, 5, (days, 1, 24))
+    return np.stack([actual + random.normal(0, spread, actual.shape) for spread in spreads]), actual
+
+
+def test_independent_members_blend_to_nearly_the_best_possible_error():
+    members, actual = noisy([1, 1.2, 10])
+    blend = learn_blend(members, actual, ALL, SCALE)
+    np.testing.assert_allclose(blend.weights.sum(axis=0), 1)
+    best = (1 + 1.2**-2 + 10**-2) ** -0.5  # of inverse-variance weights
+    assert (blend.apply(members) - actual)[50:].std() < 1.04 * best
+
+
+def test_errors_overturn_a_members_standing():
+    members, actual = noisy([3, 1, 3])
+    weights = learn_blend(members, actual, np.array([12.0, 1, 1]), SCALE).weights[:, :, 0, 0]
+    assert weights[0, 0] == pytest.approx(12 / 14, abs=0.01)
+    assert weights[1, 56] > 0.75
+
+
+def test_a_shared_bias_is_reduced():
+    members, actual = noisy([1, 1, 1])
+    blend = learn_blend(members + 2, actual, ALL, SCALE)
+    assert (blend.apply(members + 2) - actual)[50:].mean() < 1.5
+
+
+def test_a_member_without_a_forecast_is_dropped_for_that_date_alone():
+    members, actual = noisy([1, 2, 2])
+    members[0, 100] = np.nan
+    blend = learn_blend(members, actual, ALL, SCALE)
+    assert blend.weights[0, 100].max() == 0
+    assert blend.weights[0, 101].min() > 0.4
+    assert blend.apply(members)[100] == pytest.approx(actual[100], abs=6)
