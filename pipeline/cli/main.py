@@ -3,9 +3,10 @@
 import io
 import sys
 from collections.abc import Callable
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from pipeline import __version__
 from pipeline.cli import (
@@ -27,7 +28,27 @@ from pipeline.cli.output import console, messages, printable
 from pipeline.core.errors import GridcastError
 from pipeline.core.log import set_up_log
 
+
+def _with_bare_switches(parameters: list[Any]) -> list[Any]:
+    """Typer's help would show `<bool>` after each switch, as if it took a value."""
+    for parameter in parameters:
+        if getattr(parameter, "is_flag", False):
+            parameter.metavar = ""
+    return parameters
+
+
+class _Group(TyperGroup):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _with_bare_switches(super().get_params(ctx))
+
+
+class _Command(TyperCommand):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _with_bare_switches(super().get_params(ctx))
+
+
 app = typer.Typer(
+    cls=_Group,
     help="Electricity load forecasts, every night. Start with `gridcast demo`, or `gridcast init` for your own files.",
     no_args_is_help=True,
     add_completion=False,
@@ -50,7 +71,7 @@ _COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
 }
 for panel, commands in _COMMANDS.items():
     for command in commands:
-        app.command(rich_help_panel=panel)(command)
+        app.command(cls=_Command, rich_help_panel=panel)(command)
 
 
 def _print_version(is_asked: bool) -> None:

@@ -31,6 +31,15 @@ def test_help_imports_nothing_heavy():
     assert "--until" in out and out.endswith("[]\n")
 
 
+@pytest.mark.parametrize(
+    ("command", "switch"), [([], "--version"), (["preview"], "--cumulative"), (["query"], "--csv")]
+)
+def test_help_shows_no_value_after_a_switch(command, switch):
+    shown = gridcast(*command, "--help").out
+    assert switch in shown and "--help" in shown
+    assert "bool" not in shown.lower()
+
+
 def test_a_name_comes_out_whole_under_an_ascii_locale(tmp_path):
     readings(["Süd"], days=2).to_csv(tmp_path / "load.csv", index=False)
     arguments = ["preview", tmp_path / "load.csv", "--timezone", "UTC", "--unit", "MW", "--series-column", "meter"]
