@@ -52,6 +52,16 @@ MODEL_FIT = (
 )
 # The blend's out-of-sample errors (reading less forecast) over the weeks before the issue date.
 PAST_ERRORS = ("series_id", "lead_day", "interval_start", "error_mw")
+# What happened to a series, as a run knew it. `source` is declared or detected. `ends_at` is null while it lasts.
+# The load became `factor` times what it was, plus `add_mw`; `size_mw` is the mean difference that this makes.
+# `other_series` is the far end of a transfer or a replacement. `status` is one of EVENT_STATUSES.
+# `evidence` says in words what was seen, `action` what was done, and `advice` what the user can do.
+LOAD_EVENT = (
+    *("series_id", "kind", "source", "starts_at", "ends_at", "factor", "add_mw", "size_mw", "other_series"),
+    *("status", "evidence", "action", "advice", "note"),
+)
+# `open`: it may yet prove a fault or a change, and the band holds both. `new`: decided, and worth a look.
+EVENT_STATUSES = ("open", "new", "settled")
 # `outcome` is pass, warning or critical. `series_id` is empty for a check of a file or a source.
 DATA_QUALITY = ("series_id", "check_name", "outcome", "count", "example")
 
