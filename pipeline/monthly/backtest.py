@@ -3,21 +3,18 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from pipeline.core.errors import InputError
 from pipeline.core.months import add_months
+from pipeline.learning.model_store import ModelStore
 from pipeline.monthly.contract import penalty
 from pipeline.monthly.energy import Energy
 from pipeline.monthly.history import History
-from pipeline.monthly.members import Memo
+from pipeline.monthly.members import ForecastCache
 from pipeline.monthly.month import Options, forecast_month
-
-if TYPE_CHECKING:
-    from pipeline.monthly.compression import ModelStore
 
 _FROM_PUBLICATION = ("issue_date", "last_day", "method", "reason")
 _OF_CONTRACT = ("volume_mwh", "expected_penalty", "chance_outside", "penalty", "last_year_penalty")
@@ -56,15 +53,15 @@ class Backtest:
 
 
 def backtest_months(
-    history_on: Callable[[date], History], actual: Energy, months: Sequence[date], options: Options, store: "ModelStore"
+    history_on: Callable[[date], History], actual: Energy, months: Sequence[date], options: Options, store: ModelStore
 ) -> Backtest:
     """One series. `history_on` gives it as it was read and repaired on an issue date."""
-    memo: Memo = {}
+    cache: ForecastCache = {}
     parts = []
     for month in months:
         try:
             history = history_on(month - timedelta(options.issue_days_before))
-            result = forecast_month(history, month, options, store, memo)
+            result = forecast_month(history, month, options, store, cache)
         except InputError as error:
             parts.append(Backtest(pd.DataFrame(), [str(error)]))
             continue

@@ -1,15 +1,21 @@
-"""Weights and spread from past out-of-sample errors. Rows are months, oldest first; NaN is a missing forecast."""
+"""The blend's weights and the scale of its error, from the members' hindcasts.
+
+A member's weight is its prior weight over a power of its recent mean absolute error. Arrays are (months, members),
+oldest month first; NaN is a missing forecast.
+"""
 
 import numpy as np
 
 from pipeline.core.grid import Floats
-from pipeline.monthly.distribution import MEAN_ABSOLUTE
+from pipeline.monthly.distribution import MEAN_ABSOLUTE, NORMAL_MEAN_ABSOLUTE
 
+# All by judgement.
 _HALF_LIFE_MONTHS = 18
-_SHARPNESS = 6
+_ERROR_POWER = 6
 # Months of imagined evidence: that all members are equally good, and that the regression's own spread is right.
 _EVEN_MONTHS = 4
 _SPREAD_MONTHS = 6
+# No month's error counts as more than this many spreads.
 _WORST_SPREADS = 5.0
 
 
@@ -22,15 +28,16 @@ def weigh(errors: Floats, priors: Floats) -> Floats:
     if not known.any():
         return priors / priors.sum()
     recency = 0.5 ** (np.arange(len(errors))[::-1, None] / _HALF_LIFE_MONTHS)
-    full = np.flatnonzero(known.sum(axis=0) == known.sum(axis=0).max())
-    baseline = sizes[:, [full[np.nanmean(sizes[:, full], axis=0).argmin()]]]
-    shared, even = known & np.isfinite(baseline), _EVEN_MONTHS * np.nanmean(baseline) + 1e-9
-    own, theirs = (np.where(shared, recency * part, 0.0).sum(axis=0) + even for part in (sizes, baseline))
-    weights = priors * (theirs / own) ** _SHARPNESS
+    longest = np.flatnonzero(known.sum(axis=0) == known.sum(axis=0).max())
+    best = sizes[:, [longest[np.nanmean(sizes[:, longest], axis=0).argmin()]]]
+    shared, imagined = known & np.isfinite(best), _EVEN_MONTHS * np.nanmean(best) + 1e-9
+    own_error = np.where(shared, recency * sizes, 0.0).sum(axis=0) + imagined
+    best_error = np.where(shared, recency * best, 0.0).sum(axis=0) + imagined
+    weights = priors * (best_error / own_error) ** _ERROR_POWER
     return np.asarray(weights / weights.sum())
 
 
-def replay(forecasts: Floats, actual: Floats, sizes: Floats, priors: Floats) -> tuple[Floats, Floats]:
+def blend_each_month(forecasts: Floats, actual: Floats, sizes: Floats, priors: Floats) -> tuple[Floats, Floats]:
     """The blend of each month, weighted by the months before it alone, and the last month's weights."""
     errors = (forecasts - actual[:, None]) / sizes[:, None]
     blend, weights = np.full(len(forecasts), np.nan), np.zeros(len(priors))
@@ -46,5 +53,5 @@ def calibrated_scale(errors: Floats, spreads: Floats) -> float:
     """The scale of the last month's error: its modelled spread, stretched as far as past errors say it must be."""
     ratios = np.minimum(np.abs(errors / spreads), _WORST_SPREADS)
     ratios = ratios[np.isfinite(ratios)]
-    mean = (ratios.sum() + _SPREAD_MONTHS * np.sqrt(2 / np.pi)) / (len(ratios) + _SPREAD_MONTHS)
+    mean = (ratios.sum() + _SPREAD_MONTHS * NORMAL_MEAN_ABSOLUTE) / (len(ratios) + _SPREAD_MONTHS)
     return float(spreads[-1] * mean / MEAN_ABSOLUTE)

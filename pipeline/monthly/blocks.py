@@ -1,9 +1,10 @@
-"""The 56 series of Wang et al. 2020: seven weekdays at eight compression scales, their samples and their roll.
+"""The 56 series of Wang et al. 2020: seven weekdays at eight compression scales, their samples and forecasts.
 
 Series `8 * weekday + i` is that weekday's hours summed in blocks of `SCALES[i]`. The hours are the clock's, 24 to
 every day, so lags keep their meaning across a clock change; `month_totals` weighs them by their real length.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
@@ -16,6 +17,7 @@ from pipeline.learning.scaling import Scaler
 from pipeline.monthly.energy import Energy, clock_hours
 from pipeline.monthly.history import TooLittleData
 
+# The scales and the lags (table 1) are the paper's.
 SCALES = (1, 2, 3, 4, 6, 8, 12, 24)
 SERIES = 7 * len(SCALES)
 YEAR_WEEKS = 52
@@ -23,8 +25,9 @@ WEEK_LAGS = (YEAR_WEEKS, 8, 4)
 RECENT_LAGS = 8
 
 _PER_DAY = np.tile(24 // np.array(SCALES), 7)
+# How many blocks back each input lies, (56, 11): the weekly lags, then the recent ones, oldest first.
 _LAGS = np.column_stack([np.outer(_PER_DAY, WEEK_LAGS), np.tile(np.arange(RECENT_LAGS, 0, -1), (SERIES, 1))])
-_MIN_SAMPLES = 8
+_MIN_SAMPLES = 8  # by judgement
 
 # Scaled inputs (series, n, 11) of the numbered series to their scaled next values (series, n).
 Predict = Callable[[Floats, Ints], Floats]
@@ -64,8 +67,11 @@ def training_samples(energy: Energy) -> Samples:
 
 
 def month_totals(predict: Predict, scaler: Scaler, cases: Sequence[tuple[Energy, date]]) -> Floats:
-    """For each pair of a history and a month after it, the month's MWh by weekday and scale, (cases, 7, 8)."""
-    weeks = max(-(-((month - energy.end).days + days_in(month)) // 7) for energy, month in cases)
+    """For each pair of a history and a month after it, the month's MWh by weekday and scale, (cases, 7, 8).
+
+    The forecast is recursive: each block becomes an input of the next. Coarse series reach the month's end sooner.
+    """
+    weeks = max(math.ceil(((month - energy.end).days + days_in(month)) / 7) for energy, month in cases)
     now = 24 * YEAR_WEEKS
     values = np.zeros((SERIES, len(cases), now + 24 * weeks))
     for case, (energy, _) in enumerate(cases):
@@ -74,7 +80,8 @@ def month_totals(predict: Predict, scaler: Scaler, cases: Sequence[tuple[Energy,
     values = scaler.apply(values.T).T
     for step in range(24 * weeks):
         live = np.flatnonzero(step < weeks * _PER_DAY)
-        inputs = values[live[:, None, None], np.arange(len(cases))[:, None], (now + step - _LAGS[live])[:, None]]
+        lagged = now + step - _LAGS[live]
+        inputs = values[live[:, None, None], np.arange(len(cases))[:, None], lagged[:, None]]
         values[live, :, now + step] = predict(inputs, live)
     ahead = scaler.undo(values[..., now:].T).T
     return np.array([_add_up(ahead[:, case], energy, month) for case, (energy, month) in enumerate(cases)])

@@ -1,44 +1,38 @@
-"""The member `compression_lstm` (Wang et al. 2020): train, choose the scales on a validation year, roll forward.
+"""The member `compression_lstm`: monthly energy by compression-scale optimization.
+
+Hourly energy is split by weekday and summed at eight scales (`blocks`). Each of the 56 series has an LSTM (`networks`)
+that forecasts it recursively through the month, and each weekday's scale is chosen on a validation year (`scales`).
+The source is Wang et al. 2020; docs/methods.md has the citation and the departures from it.
 
 The fit is tied to an anchor, 1 January as a rule, so a year of runs shares it in whatever order they come.
 """
 
-import hashlib
 from dataclasses import dataclass
 from datetime import date, timedelta
-from typing import Any, Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pipeline.core.grid import Ints
 from pipeline.core.months import add_months, months_between
+from pipeline.learning.model_store import ModelStore, State, data_digest, key_of
 from pipeline.learning.scaling import Scaler
 from pipeline.learning.state import network_state, restore_network
 from pipeline.learning.training import seeded
 from pipeline.monthly.blocks import SCALES, SERIES, month_totals, training_samples
 from pipeline.monthly.energy import Energy
 from pipeline.monthly.history import TooLittleData
-from pipeline.monthly.networks import TRAINING, UNITS, Lstms, fit_networks, predictor
+from pipeline.monthly.networks import Lstms, fit_networks, predictor
 from pipeline.monthly.scales import choose_scales, combine
 
-State = dict[str, NDArray[Any]]
-
-# Raise it whenever the same data would give another fit.
-_FORMAT = 1
+# The paper trains on five years and validates on a sixth.
 _HISTORY = timedelta(6 * 366)
+_VALIDATION_MONTHS = 12
+# For a younger series, by judgement. The first twelve months of training only supply lags.
 _TRAINING_MONTHS = 18
-_MIN_MONTHS = 21
 _MIN_VALIDATION_MONTHS = 6
 _MIN_COMPLETE_MONTHS = 4
-
-
-class ModelStore(Protocol):
-    """Where fits are kept. It only saves time."""
-
-    def get(self, key: str) -> State | None: ...
-
-    def put(self, key: str, state: State, record: dict[str, Any]) -> None: ...
+_MIN_MONTHS = 21
+_MONTH_DAYS = 30.44
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,8 +54,8 @@ def compression_forecasts(
     if len(complete) < _MIN_COMPLETE_MONTHS:
         raise TooLittleData(f"it needs {_MIN_COMPLETE_MONTHS} complete months in the year before {anchor}")
 
-    recipe = (_FORMAT, TRAINING, UNITS, past.timezone, past.first_day, months, lead)
-    key = hashlib.sha256(repr(recipe).encode() + past.load_mw.tobytes() + past.sound.tobytes()).hexdigest()
+    digest = data_digest(past.load_mw, past.sound)
+    key = key_of("compression_lstm", past.timezone, past.first_day, months, issue_days_before, digest)
     state = None if store is None else store.get(key)
     if state is None:
         state = _fit(past, months[0] - lead, complete, lead)
@@ -92,9 +86,13 @@ def _validation_months(energy: Energy) -> tuple[date, list[date]]:
     """The anchor and the months before it. A young series is anchored later, and validated on fewer months."""
     latest = add_months(energy.end, 0)
     quarter = add_months(latest, -((latest.month - 1) % 3))
-    for anchor, needed in ((latest.replace(month=1), _TRAINING_MONTHS + 12), (quarter, 24), (latest, _MIN_MONTHS)):
-        age = round((anchor - energy.first_day).days / 30.44)
+    for anchor, needed in (
+        (latest.replace(month=1), _TRAINING_MONTHS + _VALIDATION_MONTHS),
+        (quarter, _TRAINING_MONTHS + _MIN_VALIDATION_MONTHS),
+        (latest, _MIN_MONTHS),
+    ):
+        age = round((anchor - energy.first_day).days / _MONTH_DAYS)
         if age >= needed:
-            count = int(np.clip(age - _TRAINING_MONTHS, _MIN_VALIDATION_MONTHS, 12))
+            count = int(np.clip(age - _TRAINING_MONTHS, _MIN_VALIDATION_MONTHS, _VALIDATION_MONTHS))
             return anchor, [add_months(anchor, offset) for offset in range(-count, 0)]
     raise TooLittleData(f"it needs {_MIN_MONTHS} months of readings")

@@ -6,6 +6,7 @@ from scipy.optimize import minimize_scalar
 from pipeline.core.settings.monthly import Contract
 from pipeline.monthly.distribution import chance_above, mean_excess
 
+# How far from the forecast the search reaches, in scales of its error: by judgement, far past any optimum.
 _SEARCH_SCALES = 200
 
 

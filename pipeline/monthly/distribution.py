@@ -8,11 +8,14 @@ from scipy.special import stdtr, stdtrit
 
 from pipeline.core.grid import Floats
 
-DEGREES = 6
+DEGREES = 6  # by judgement
 _DENSITY_AT_ZERO = math.gamma((DEGREES + 1) / 2) / math.gamma(DEGREES / 2) / math.sqrt(DEGREES * math.pi)
 # In units of the scale.
 P90 = float(stdtrit(DEGREES, 0.9))
 MEAN_ABSOLUTE = 2 * _DENSITY_AT_ZERO * DEGREES / (DEGREES - 1)
+# The same for the normal distribution, which the regression assumes, in standard deviations.
+NORMAL_P90 = 1.2816
+NORMAL_MEAN_ABSOLUTE = math.sqrt(2 / math.pi)
 
 
 def chance_above(scales: ArrayLike) -> Floats:

@@ -11,9 +11,12 @@ import pandas as pd
 from pipeline.core.grid import Floats, Ints, Mask, day_grid, epoch_minutes
 from pipeline.core.months import days_in
 
-# Shares of the time that must have sound readings. The rest is taken as repaired.
+# Shares of the time that must have sound readings, by judgement. The rest is taken as repaired.
 KNOWN_DAY_SHARE = 0.75
 COMPLETE_MONTH_SHARE = 0.95
+# An error is taken relative to at least this share of a usual month, by judgement. A month of net load near zero would
+# otherwise outweigh all others.
+LEAST_ERROR_BASE = 0.25
 
 # Every zone's offset, and every change of it, is a whole number of quarter hours.
 _QUARTER = 15

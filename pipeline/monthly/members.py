@@ -1,6 +1,5 @@
 """The monthly members, and their forecasts for a month and the months before it."""
 
-import hashlib
 import logging
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -11,17 +10,18 @@ import numpy as np
 
 from pipeline.core.errors import ModelError
 from pipeline.core.grid import Floats
+from pipeline.learning.model_store import ModelStore, data_digest
 from pipeline.monthly import simple
 from pipeline.monthly.daily import daily_forecast
 from pipeline.monthly.history import History, TooLittleData
 
 if TYPE_CHECKING:
-    from pipeline.monthly.compression import Compression, ModelStore
+    from pipeline.monthly.compression import Compression
 
 log = logging.getLogger(__name__)
 
-# Each member's weight before it has a record. Last year's month is only the baseline.
-PRIORS = {
+# Each member's weight before it has past errors, by judgement. Last year's month is only the baseline.
+PRIOR_WEIGHTS = {
     "climatology": 1.0,
     "weather_normal": 2.0,
     "earlier_years": 0.5,
@@ -30,7 +30,7 @@ PRIORS = {
     "seasonal_naive": 0.0,
 }
 # Forecasts made before, by member, month and what was known. It only saves time, and serves one series.
-Memo = dict[tuple[str, date, date, bytes], tuple[float, float]]
+ForecastCache = dict[tuple[str, date, date, str], tuple[float, float]]
 
 
 def _climatology(history: History, month: date) -> tuple[float, float]:
@@ -51,7 +51,7 @@ _TOTALS: dict[str, Callable[[History, date], float]] = {
 
 
 @dataclass
-class Record:
+class Hindcast:
     """Each member's forecast of each month, NaN where it had none, and the spread that climatology expected.
 
     `skipped` and `failed` say why a member has none for the last month.
@@ -64,15 +64,15 @@ class Record:
     failed: dict[str, str] = field(default_factory=dict)
 
 
-def record_of(
+def hindcast_members(
     cases: Sequence[tuple[History, date]],
     names: Sequence[str],
     issue_days_before: int,
-    store: "ModelStore | None",
-    memo: Memo,
-) -> Record:
+    store: ModelStore | None,
+    cache: ForecastCache,
+) -> Hindcast:
     """Forecast each month from the history beside it. The last pair is the month that is asked for."""
-    record = Record({}, np.full(len(cases), np.nan))
+    hindcast = Hindcast({}, np.full(len(cases), np.nan))
     history, month = cases[-1]
     for name in names:
         try:
@@ -80,33 +80,32 @@ def record_of(
                 from pipeline.monthly.compression import compression_forecasts
 
                 found = compression_forecasts(history.series_id, history.energy, month, issue_days_before, store)
-                values, record.compression = np.array([found.forecasts_mwh.get(one, np.nan) for _, one in cases]), found
+                values = np.array([found.forecasts_mwh.get(one, np.nan) for _, one in cases])
+                hindcast.compression = found
             else:
-                last = _forecast(name, history, month, memo)
-                values, spreads = np.array([*(_or_nothing(name, *case, memo) for case in cases[:-1]), last]).T
-                record.spread_mwh = spreads if name == "climatology" else record.spread_mwh
+                last = _forecast(name, history, month, cache)
+                values, spreads = np.array([*(_or_nothing(name, *case, cache) for case in cases[:-1]), last]).T
+                hindcast.spread_mwh = spreads if name == "climatology" else hindcast.spread_mwh
             if not np.isfinite(values[-1]):
                 raise ModelError("it gave no finite forecast")
-            record.forecasts_mwh[name] = np.maximum(values, history.floor)
+            hindcast.forecasts_mwh[name] = np.maximum(values, history.floor)
         except TooLittleData as error:
-            record.skipped[name] = str(error)
+            hindcast.skipped[name] = str(error)
         except Exception as error:
             log.warning("%s failed for %r", name, history.series_id, exc_info=not isinstance(error, ModelError))
-            record.failed[name] = str(error) if isinstance(error, ModelError) else f"{type(error).__name__}: {error}"
-    return record
+            hindcast.failed[name] = str(error) if isinstance(error, ModelError) else f"{type(error).__name__}: {error}"
+    return hindcast
 
 
-def _forecast(name: str, history: History, month: date, memo: Memo) -> tuple[float, float]:
-    energy = history.energy
-    digest = hashlib.sha256(energy.daily_mwh.tobytes() + energy.sound.tobytes()).digest()
-    key = (name, month, history.issue_date, digest)
-    if key not in memo:
-        memo[key] = _climatology(history, month) if name == "climatology" else (_TOTALS[name](history, month), np.nan)
-    return memo[key]
+def _forecast(name: str, history: History, month: date, cache: ForecastCache) -> tuple[float, float]:
+    key = (name, month, history.issue_date, data_digest(history.energy.daily_mwh, history.energy.sound))
+    if key not in cache:
+        cache[key] = _climatology(history, month) if name == "climatology" else (_TOTALS[name](history, month), np.nan)
+    return cache[key]
 
 
-def _or_nothing(name: str, history: History, month: date, memo: Memo) -> tuple[float, float]:
+def _or_nothing(name: str, history: History, month: date, cache: ForecastCache) -> tuple[float, float]:
     try:
-        return _forecast(name, history, month, memo)
+        return _forecast(name, history, month, cache)
     except ModelError:
         return np.nan, np.nan

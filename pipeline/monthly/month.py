@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date, timedelta
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -13,31 +13,34 @@ from pipeline.core.grid import Floats
 from pipeline.core.months import add_months, month_name
 from pipeline.core.settings import Settings
 from pipeline.core.settings.monthly import Contract
-from pipeline.monthly.blend import calibrated_scale, replay
+from pipeline.learning.model_store import ModelStore
+from pipeline.monthly.blend import blend_each_month, calibrated_scale
 from pipeline.monthly.contract import best_volume, exposure
 from pipeline.monthly.distribution import P90
-from pipeline.monthly.energy import month_hours
+from pipeline.monthly.energy import LEAST_ERROR_BASE, month_hours
 from pipeline.monthly.history import History
-from pipeline.monthly.members import PRIORS, Memo, Record, record_of
+from pipeline.monthly.members import PRIOR_WEIGHTS, ForecastCache, Hindcast, hindcast_members
 from pipeline.monthly.simple import recent_mean
-
-if TYPE_CHECKING:
-    from pipeline.monthly.compression import ModelStore
 
 FORECAST = ("series_id", "month", "model", "energy_mwh", "p10_mwh", "p90_mwh", "is_published", "weight", "past_mape")
 SCALE = ("series_id", "month", "weekday", "scale_hours", "validation_mape", "validated_from", "validated_until")
 
 _FULL = ("climatology", "weather_normal", "earlier_years", "ets", "compression_lstm")
+_FLEET = ("climatology", "weather_normal", "earlier_years")
+# The limits from here on are by judgement. With this many known days a series has seen every season.
 _YEAR_OF_DAYS = 330
+_MIN_HINDCAST_DAYS = 7
+# Days without sound readings, after which a forecast is labelled stale, or refused.
 _STALE_DAYS = 35
 DEAD_DAYS = 400
-_BLIND_SPREAD = 0.12
+# Shares of a month's gross energy: the spread when the regression gives none, and the least spread.
+_DEFAULT_SPREAD = 0.12
 _MIN_SPREAD = 0.002
 
 
 @dataclass(frozen=True)
 class Options:
-    """`past_months` is how many months are forecast again, as they would have been, for weights and intervals."""
+    """`past_months` is how many months are hindcast, for weights and intervals."""
 
     members: tuple[str, ...] = _FULL
     past_months: int = 24
@@ -49,7 +52,7 @@ class Options:
         monthly, own = settings.monthly, settings.series.get(series_id)
         is_full = settings.of_series(series_id).profile == "full"
         named = None if own and own.profile else monthly.members
-        members = named or (_FULL if is_full else _FULL[:3])
+        members = named or (_FULL if is_full else _FLEET)
         return cls(members, 24 if is_full else 12, monthly.issue_days_before, monthly.contract_of(series_id))
 
 
@@ -64,7 +67,7 @@ class MonthResult:
 
 
 def forecast_month(
-    history: History, month: date, options: Options, store: "ModelStore | None" = None, memo: Memo | None = None
+    history: History, month: date, options: Options, store: ModelStore | None = None, cache: ForecastCache | None = None
 ) -> MonthResult:
     """Forecast from what was known on the issue date. Raises `InputError` only when there is nothing to go on."""
     history = history.on(month - timedelta(options.issue_days_before))
@@ -74,17 +77,18 @@ def forecast_month(
     cases = [*_past_cases(history, month, options.past_months), (history, month)]
     names = list(dict.fromkeys(("climatology", *members, "seasonal_naive")))
     with threadpool_limits(1):
-        record = record_of(cases, names, options.issue_days_before, store, {} if memo is None else memo)
+        hindcast = hindcast_members(cases, names, options.issue_days_before, store, {} if cache is None else cache)
 
-    models, actual_mwh = record.forecasts_mwh, np.array([history.energy.total_mwh(one) for _, one in cases])
+    models, actual_mwh = hindcast.forecasts_mwh, np.array([history.energy.total_mwh(one) for _, one in cases])
     gross_mw = np.nanmean(np.abs(history.energy.load_mw[history.energy.known][-365:]))
     gross_mwh = max(gross_mw * month_hours(history.energy.timezone, month).sum(), 1e-9)
-    sizes_mwh = np.fmax(np.abs(actual_mwh), 0.25 * gross_mwh)
-    spread_mwh = np.maximum(np.nan_to_num(record.spread_mwh, nan=_BLIND_SPREAD * gross_mwh), _MIN_SPREAD * gross_mwh)
+    sizes_mwh = np.fmax(np.abs(actual_mwh), LEAST_ERROR_BASE * gross_mwh)
+    spread_mwh = np.nan_to_num(hindcast.spread_mwh, nan=_DEFAULT_SPREAD * gross_mwh)
+    spread_mwh = np.maximum(spread_mwh, _MIN_SPREAD * gross_mwh)
 
     if not is_young and any(name in models for name in members):
-        priors = np.array([PRIORS[name] * (name in members) for name in models])
-        blend, shares = replay(np.column_stack(list(models.values())), actual_mwh, sizes_mwh, priors)
+        priors = np.array([PRIOR_WEIGHTS[name] * (name in members) for name in models])
+        blend, shares = blend_each_month(np.column_stack(list(models.values())), actual_mwh, sizes_mwh, priors)
         published, weights = "blend", dict(zip(models, shares, strict=True))
         models = models | {published: blend}
     elif "climatology" in models:
@@ -105,11 +109,11 @@ def forecast_month(
     publication = (
         key
         | {"issue_date": history.issue_date, "last_day": history.energy.end - timedelta(1)}
-        | _label(history, record, published, is_young)
+        | _label(history, hindcast, published, is_young)
         | _contract(float(models[published][-1]), scales_mwh[published], options.contract, history.floor)
     )
     return MonthResult(
-        pd.DataFrame(rows)[list(FORECAST)], _scales(key, record), pd.DataFrame([publication]), record.failed
+        pd.DataFrame(rows)[list(FORECAST)], _scales(key, hindcast), pd.DataFrame([publication]), hindcast.failed
     )
 
 
@@ -132,7 +136,7 @@ def _past_cases(history: History, month: date, count: int) -> list[tuple[History
     """Complete months, each with the history that reached as close to it as today's does to `month`."""
     energy, lead = history.energy, month - history.energy.end
     # Forecasts made without a year of history say little about one that has it.
-    needed_days = _YEAR_OF_DAYS if energy.known.sum() >= _YEAR_OF_DAYS else 7
+    needed_days = _YEAR_OF_DAYS if energy.known.sum() >= _YEAR_OF_DAYS else _MIN_HINDCAST_DAYS
     months = [add_months(energy.end, offset) for offset in range(-count, 0)]
     cases = [(history.on(one - lead), one) for one in months if np.isfinite(energy.total_mwh(one))]
     return [(past, one) for past, one in cases if past.energy.known.sum() >= needed_days]
@@ -143,18 +147,18 @@ def _mape(errors: Floats) -> float:
     return float(100 * np.abs(known).mean()) if len(known) else np.nan
 
 
-def _label(history: History, record: Record, published: str, is_young: bool) -> dict[str, str | None]:
+def _label(history: History, hindcast: Hindcast, published: str, is_young: bool) -> dict[str, str | None]:
     energy = history.energy
     if published == "recent_mean" or (published != "blend" and not is_young):
-        causes = "; ".join(f"{name}: {why}" for name, why in (record.skipped | record.failed).items())
-        method = "fallback_failed_models" if record.failed else "fallback_short_history"
+        causes = "; ".join(f"{name}: {why}" for name, why in (hindcast.skipped | hindcast.failed).items())
+        method = "fallback_failed_models" if hindcast.failed else "fallback_short_history"
         return {"method": method, "reason": f"No member could be used ({causes})."}
     if is_young:
         reason = f"There are {energy.known.sum()} days of sound readings, and the blend needs {_YEAR_OF_DAYS}."
         return {"method": "fallback_short_history", "reason": reason}
     if (history.issue_date - energy.end).days > _STALE_DAYS:
         return {"method": "fallback_stale", "reason": f"The sound readings end on {energy.end - timedelta(1)}."}
-    left_out = "; ".join(f"{name} ({why})" for name, why in (record.skipped | record.failed).items())
+    left_out = "; ".join(f"{name} ({why})" for name, why in (hindcast.skipped | hindcast.failed).items())
     return {"method": "blend", "reason": f"Left out: {left_out}." if left_out else None}
 
 
@@ -165,9 +169,9 @@ def _contract(energy_mwh: float, scale_mwh: float, contract: Contract, floor: fl
     return {"volume_mwh": volume_mwh} | exposure(energy_mwh, scale_mwh, volume_mwh, contract) | terms | prices
 
 
-def _scales(key: dict[str, str], record: Record) -> pd.DataFrame:
-    found = record.compression
-    if found is None or "compression_lstm" not in record.forecasts_mwh:
+def _scales(key: dict[str, str], hindcast: Hindcast) -> pd.DataFrame:
+    found = hindcast.compression
+    if found is None or "compression_lstm" not in hindcast.forecasts_mwh:
         return pd.DataFrame(columns=SCALE)
     span = [month_name(found.validation_months[end]) for end in (0, -1)]
     rows = [(*key.values(), day, hours, found.validation_mape, *span) for day, hours in enumerate(found.scale_hours)]

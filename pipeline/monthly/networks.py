@@ -1,7 +1,7 @@
-"""Many small one-output networks held in one set of tensors, so that they train in one pass.
+"""The LSTMs of Wang et al. 2020, held in one set of tensors so that they train in one pass.
 
 They share nothing: the loss is the sum of theirs and Adam works on each weight by itself, so each ends where it
-would have ended alone.
+would have ended alone. Inputs are (series, samples, 11 lags) and outputs (series, samples).
 """
 
 from collections.abc import Callable
@@ -15,6 +15,7 @@ from pipeline.learning.state import array, tensor
 from pipeline.learning.training import Training, seeded, train
 from pipeline.monthly.blocks import WEEK_LAGS, Predict, Samples
 
+# The paper gives no sizes or training length. These are by judgement; docs/monthly.md compares 400 steps with 1,200.
 TRAINING = Training(steps=400, batch_size=32, learning_rate=0.03, schedule="one_cycle")
 UNITS = 8
 
@@ -41,9 +42,10 @@ class Lstms(nn.Module):
         weights = torch.cat([from_input[..., :1], self.from_state[which]], dim=2)
         state = cell = inputs.new_zeros(len(inputs), self.head.shape[2], inputs.shape[1])
         for value in recent.split(1, dim=1):
-            admit, keep, new, show = torch.baddbmm(constant, weights, torch.cat([value, state], dim=1)).chunk(4, dim=1)
-            cell = keep.sigmoid() * cell + admit.sigmoid() * new.tanh()
-            state = show.sigmoid() * cell.tanh()
+            gates = torch.baddbmm(constant, weights, torch.cat([value, state], dim=1))
+            input_gate, forget_gate, candidate, output_gate = gates.chunk(4, dim=1)
+            cell = forget_gate.sigmoid() * cell + input_gate.sigmoid() * candidate.tanh()
+            state = output_gate.sigmoid() * cell.tanh()
         return torch.baddbmm(self.head_bias[which], self.head[which], state)[:, 0]
 
 
@@ -69,7 +71,7 @@ def fit_networks(
 
 
 def predictor(networks: nn.Module) -> Predict:
-    """In double precision, so that a month's total does not depend on which months are rolled beside it."""
+    """In double precision, so that a month's total does not depend on which months are forecast beside it."""
     precise = deepcopy(networks).double()
 
     @torch.inference_mode()

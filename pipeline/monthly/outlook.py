@@ -10,15 +10,14 @@ from pipeline.core.months import add_months, days_in, month_name, months_between
 from pipeline.core.settings.monthly import MonthlySettings
 from pipeline.monthly.contract import exposure
 from pipeline.monthly.daily import daily_forecast
-from pipeline.monthly.distribution import P90
+from pipeline.monthly.distribution import NORMAL_P90, P90
 from pipeline.monthly.energy import COMPLETE_MONTH_SHARE, Energy
 from pipeline.monthly.history import History
 from pipeline.monthly.month import interval
 
 ACTUAL = ("series_id", "month", "energy_mwh", "sound_share")
 
-_NORMAL_P90 = 1.2816
-# Between the error of the next days and that of the days after them.
+# Between the error of the next days and that of the days after them, by judgement.
 _CORRELATION = 0.3
 
 
@@ -38,10 +37,11 @@ def outlook(history: History, issue_date: date, short_term: pd.DataFrame) -> dic
     rest[issue_date.day - 2 + ahead["lead_day"].to_numpy(int)] = False
 
     parts = {"used_mwh": so_far.daily_mwh[so_far.known].sum(), "short_term_mwh": ahead["energy_mwh"].sum()}
+    # Half the width from p10 to p90, of the short-term days and of the rest.
     near, far, rest_mwh = (ahead["p90_mwh"] - ahead["p10_mwh"]).sum() / 2, 0.0, 0.0
     if rest.any():
         days = daily_forecast(history, month)
-        far, rest_mwh = _NORMAL_P90 * days.spread_mwh(rest), days.daily_mwh[rest].sum()
+        far, rest_mwh = NORMAL_P90 * days.spread_mwh(rest), days.daily_mwh[rest].sum()
     energy_mwh = float(sum(parts.values()) + rest_mwh)
     scale_mwh = max(np.sqrt(near**2 + far**2 + 2 * _CORRELATION * near * far) / P90, 1e-9)
     return (

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pipeline.core.grid import Floats, Ints
+from pipeline.monthly.energy import LEAST_ERROR_BASE
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,8 +24,7 @@ class Choice:
 def choose_scales(totals_mwh: Floats, actual_mwh: Floats) -> Choice:
     """Score every combination. `totals_mwh` is (months, weekdays, scales). A tie goes to the finer scales."""
     shape = (totals_mwh.shape[2],) * totals_mwh.shape[1]
-    # A month of net load near zero would otherwise decide alone.
-    sizes = np.maximum(np.abs(actual_mwh), 0.25 * np.abs(actual_mwh).mean() + 1e-9)
+    sizes = np.maximum(np.abs(actual_mwh), LEAST_ERROR_BASE * np.abs(actual_mwh).mean() + 1e-9)
 
     def errors(month: int) -> Floats:
         missed = -actual_mwh[month : month + 1]

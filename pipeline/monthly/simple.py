@@ -10,7 +10,10 @@ from pipeline.core.months import add_months, months_between
 from pipeline.monthly.energy import Energy, month_hours
 from pipeline.monthly.history import History, TooLittleData
 
+# By judgement.
 _YEARS = 8
+_RECENT_DAYS = 14
+# Two whole cycles, the fewest from which statsmodels estimates the starting seasons.
 _ETS_MONTHS = 24
 
 
@@ -48,7 +51,7 @@ def ets(history: History, month: date) -> float:
 def recent_mean(history: History, month: date) -> float:
     """The mean load of the last 14 known days: what is left when every member has failed."""
     energy = history.energy
-    return _energy(energy, month, energy.daily_mw[energy.known][-14:].mean())
+    return _energy(energy, month, energy.daily_mw[energy.known][-_RECENT_DAYS:].mean())
 
 
 def _same_month(energy: Energy, month: date, years: int) -> float:

@@ -7,14 +7,23 @@ import numpy as np
 import pandas as pd
 
 from pipeline.core.grid import DAY_MINUTES, Floats, day_number, epoch_minutes, local_moment, wall_minutes
-from pipeline.monthly.terms import harmonics
+from pipeline.monthly.terms import YEAR_DAYS, harmonics
 
-_MIN_PARTS_OF_DAY = 3
-_SHIFTS_DAYS = (-12, -6, 0, 6, 12)
-_SCENARIO_YEARS = 12
-# How much of a day's departure from normal is left h days on: weather systems pass, a warm season stays.
-_MEMORY = ((0.85, 3.0), (0.15, 30.0))
+_QUARTER_DAY_MINUTES = DAY_MINUTES // 4
+# The rest are by judgement. A day's mean needs values in this many of its quarters.
+_MIN_QUARTERS = 3
+# Trust in a forecast h days ahead is exp(-(h / this)²). One that is trusted above a half counts as known.
 _FORECAST_SKILL_DAYS = 9.0
+_KNOWN_TRUST = 0.5
+# The normal is a mean and three harmonics. These ridge penalties keep a short record from bending it.
+_NORMAL_PENALTIES = (0.0, 1, 1, 20, 20, 100, 100)
+# A scenario is the same days of an earlier year, shifted a little, if enough of them were observed.
+_SCENARIO_YEARS = 12
+_SHIFTS_DAYS = (-12, -6, 0, 6, 12)
+_MIN_OBSERVED_SHARE = 0.7
+# The departure from normal persists in two parts: weather systems pass, a warm season stays.
+# Each is (the last days that it is the mean of, its share, the days in which it falls to 1/e).
+_PERSISTENCE = ((1, 0.85, 3.0), (14, 0.15, 30.0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,14 +75,14 @@ def daily_temperatures(cleaned_weather: pd.DataFrame, timezone: str) -> Temperat
             "station": pd.factorize(rows["station"], sort=True)[0],
             "day": wall // DAY_MINUTES,
             "variable": pd.Index(variables).get_indexer(rows["variable"]),
-            "quarter": wall % DAY_MINUTES // 360,
+            "quarter": wall % DAY_MINUTES // _QUARTER_DAY_MINUTES,
             "value": rows["value"].to_numpy(float),
-            "cover": np.maximum(lengths // 360, 1),
+            "cover": np.maximum(lengths // _QUARTER_DAY_MINUTES, 1),
         }
     )
     keys = ["issued", "station", "day", "variable"]
     days = parts.groupby([*keys, "quarter"]).mean().groupby(keys).agg({"value": "mean", "cover": "sum"})
-    table = days.loc[days["cover"] >= _MIN_PARTS_OF_DAY, "value"].unstack().reindex(columns=range(3))
+    table = days.loc[days["cover"] >= _MIN_QUARTERS, "value"].unstack().reindex(columns=range(3))
     value = table[0].fillna((table[1] + table[2]) / 2).dropna()
     return Temperatures(timezone, value.rename("value").reset_index()) if len(value) else None
 
@@ -84,25 +93,26 @@ def scenarios(first: date, known_c: Floats, trust: Floats, start: int) -> Floats
     Each is drawn towards what is known of those days, and starts from the last known day's departure.
     """
     days = len(known_c)
-    seasons = np.column_stack([np.ones(days), harmonics(first, days, 3)])
+    seasons = np.column_stack([np.ones(days), harmonics(first, days, len(_NORMAL_PENALTIES) // 2)])
     sure = trust == 1
-    gram = seasons[sure].T @ seasons[sure] + np.diag([0.0, 1, 1, 20, 20, 100, 100])
+    gram = seasons[sure].T @ seasons[sure] + np.diag(_NORMAL_PENALTIES)
     normal = seasons @ np.linalg.solve(gram, seasons[sure].T @ known_c[sure])
     departure = np.nan_to_num(known_c - normal)
 
-    back = np.array([round(365.25 * year) + shift for year in range(1, _SCENARIO_YEARS + 1) for shift in _SHIFTS_DAYS])
+    years_back = [round(YEAR_DAYS * year) for year in range(1, _SCENARIO_YEARS + 1)]
+    back = np.add.outer(years_back, _SHIFTS_DAYS).ravel()
     rows = np.arange(start, days) - back[:, None]
     usable = (rows >= 0) & sure[np.maximum(rows, 0)]
-    paths = np.where(usable, departure[np.maximum(rows, 0)], 0.0)[usable.mean(axis=1) > 0.7]
+    paths = np.where(usable, departure[np.maximum(rows, 0)], 0.0)[usable.mean(axis=1) > _MIN_OBSERVED_SHARE]
     if not len(paths):
         paths = np.zeros((1, days - start))
     paths = paths - paths.mean(axis=0)
 
-    trusted = np.flatnonzero(trust > 0.5)
+    trusted = np.flatnonzero(trust > _KNOWN_TRUST)
     after = np.arange(start, days) - trusted[-1]
-    recent = (departure[trusted[-1]], departure[trusted[-14:]].mean())
-    for (share, memory_days), anomaly in zip(_MEMORY, recent, strict=True):
-        paths = paths + np.where(after > 0, share * anomaly * np.exp(-np.abs(after) / memory_days), 0.0)
+    for last_days, share, fade_days in _PERSISTENCE:
+        anomaly = departure[trusted[-last_days:]].mean()
+        paths = paths + np.where(after > 0, share * anomaly * np.exp(-np.abs(after) / fade_days), 0.0)
     return np.asarray(normal[start:] + trust[start:] * departure[start:] + (1 - trust[start:]) * paths)
 
 

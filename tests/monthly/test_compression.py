@@ -40,7 +40,7 @@ def test_no_sample_touches_a_gap(load_mw):
 
 @pytest.mark.parametrize("days_before", [0, 10])
 @pytest.mark.parametrize("column", [0, 2])
-def test_rolling_a_weekly_lag_repeats_the_weeks_and_counts_the_short_day(days_before, column):
+def test_a_weekly_lag_as_the_forecast_repeats_the_weeks_and_counts_the_short_day(days_before, column):
     times = years("2023-01-01")["load"].index
     weekly = years("2023-01-01")["load"] * 0 + 10.0 * times.day_of_week + 5
     energy, unscaled = history(weekly).energy.before(MONTH - timedelta(days_before)), Scaler(np.zeros(56), np.ones(56))
@@ -49,7 +49,7 @@ def test_rolling_a_weekly_lag_repeats_the_weeks_and_counts_the_short_day(days_be
     np.testing.assert_allclose(totals, np.repeat(expected, 8).reshape(7, 8))
 
 
-def test_the_roll_feeds_on_its_own_forecasts():
+def test_the_recursive_forecast_feeds_on_its_own_values():
     energy = history(years("2023-01-01")["load"] * 0).energy.before(date(2024, 2, 1))
     one_more = month_totals(
         lambda inputs, _: inputs[..., -1] + 1, Scaler(np.zeros(56), np.ones(56)), [(energy, date(2024, 2, 1))]

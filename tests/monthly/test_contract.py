@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from pipeline.core.settings.monthly import Contract
-from pipeline.monthly.blend import calibrated_scale, replay, weigh
+from pipeline.monthly.blend import blend_each_month, calibrated_scale, weigh
 from pipeline.monthly.contract import best_volume, exposure, penalty
 from pipeline.monthly.distribution import DEGREES, P90
 
@@ -50,7 +50,7 @@ def test_a_member_gains_nothing_by_missing_the_hard_months():
 def test_a_months_blend_does_not_know_how_it_ended():
     forecasts, actual = np.tile([90.0, 110.0], (6, 1)), np.full(6, 100.0)
     told = np.where(np.arange(6) >= 3, 110.0, actual)
-    plain, moved = (replay(forecasts, one, actual, np.ones(2))[0] for one in (actual, told))
+    plain, moved = (blend_each_month(forecasts, one, actual, np.ones(2))[0] for one in (actual, told))
     np.testing.assert_array_equal(plain[:4], moved[:4])
     assert moved[4] > plain[4]
 

@@ -41,7 +41,7 @@ def test_every_member_comes_near_and_a_stored_fit_only_saves_time(tmp_path, monk
     pd.testing.assert_frame_equal(forecast_month(other, MONTH, options).forecast, result.forecast, check_exact=True)
 
     rows = result.forecast.set_index("model")
-    assert set(rows.index) == {*members.PRIORS, "blend"}
+    assert set(rows.index) == {*members.PRIOR_WEIGHTS, "blend"}
     np.testing.assert_allclose(rows["energy_mwh"], total(LOAD), rtol=0.07)
     assert (rows["weight"] @ rows["energy_mwh"]) / 2 == pytest.approx(rows.at["blend", "energy_mwh"])
     assert list(result.scales["weekday"]) == list(range(7))

@@ -1,4 +1,8 @@
-"""The shared features that come from past load. `load` is scaled, (rows, days, slots)."""
+"""The shared features that come from past load.
+
+`load` is scaled, (rows, days, slots), and ends on the day before the one to forecast. The calendar and the weather
+have that day too. `alike` is each row's position of the latest ordinary day of the forecast day's type.
+"""
 
 from collections.abc import Iterator
 from typing import Any
@@ -11,6 +15,12 @@ from pipeline.shortterm.data.calendar_columns import Days
 from pipeline.shortterm.features.response import Response
 
 Named = Iterator[tuple[str, NDArray[Any]]]
+
+# All by judgement. In a mean of days of the same weekday, or the same type, a day's weight halves in so many days.
+_HALF_LIFE_DAYS = {"weekday": 21, "type": 5}
+# Weights that only count when no better day is there: a holiday or make-up day, and a day of another kind.
+_UNUSUAL_DAY_WEIGHT, _OTHER_DAY_WEIGHT = 1e-3, 1e-9
+_NORMALISED_DAYS = 14
 
 
 def _blocks(day: Floats, count: int) -> Floats:
@@ -33,13 +43,12 @@ def load_features(load: Floats, calendar: Days, alike: Ints) -> Named:
     shape = load - means[..., None]
     ordinary = ~(calendar["holiday"] | calendar["makeup"])[:, :-1]
     age = np.arange(load.shape[1])[::-1]
-    same_weekday = (
-        calendar["weekday"][:, :-1]
-        == calendar["weekday"][rows, np.where(calendar["holiday"][:, -1], alike, -1)][:, None]
-    )
+    # A holiday takes the weekday of the day that stands in for it.
+    weekday = calendar["weekday"][rows, np.where(calendar["holiday"][:, -1], alike, -1)]
+    same_weekday = calendar["weekday"][:, :-1] == weekday[:, None]
     same_type = calendar["off"][:, :-1] == calendar["off"][:, -1:]
-    for name, chosen, half_life in (("weekday", same_weekday, 21), ("type", same_type, 5)):
-        weight = (chosen * (ordinary + 1e-3) + 1e-9) * 0.5 ** (age / half_life)
+    for name, chosen in (("weekday", same_weekday), ("type", same_type)):
+        weight = (chosen * (ordinary + _UNUSUAL_DAY_WEIGHT) + _OTHER_DAY_WEIGHT) * 0.5 ** (age / _HALF_LIFE_DAYS[name])
         weight /= weight.sum(axis=1, keepdims=True)
         yield f"shape_{name}", (weight[:, None].astype(np.float32) @ shape)[:, 0]
         yield f"mean_{name}", (weight * means).sum(axis=1)
@@ -67,20 +76,25 @@ def normalised_features(
     load: Floats, weather: dict[str, Floats], calendar: Days, alike: Ints, response: Response
 ) -> Named:
     """Past days as they would have been with the forecast day's weather and calendar."""
-    weather, calendar = ({name: values[:, -16:] for name, values in part.items()} for part in (weather, calendar))
+    # With the forecast day, and a day before the first on which the smoothed temperatures settle.
+    days = _NORMALISED_DAYS + 2
+    weather = {name: values[:, -days:] for name, values in weather.items()}
+    calendar = {name: values[:, -days:] for name, values in calendar.items()}
     expected = response.of(weather, calendar, load.shape[2])
-    today, surplus = expected[:, -1], load[:, -14:] - expected[:, -15:-1]
-    week, fortnight = surplus[:, -7:].mean(axis=1), surplus.mean(axis=1)
+    today, residual = expected[:, -1], load[:, -_NORMALISED_DAYS:] - expected[:, -_NORMALISED_DAYS - 1 : -1]
+    week, fortnight = residual[:, -7:].mean(axis=1), residual.mean(axis=1)
     special = response.of_special_days({name: values[:, -2:] for name, values in calendar.items()}, load.shape[2])
     yield "special_0", special[:, 1]
     yield "special_1", special[:, 0]
     for lag in (1, 2, 7):
-        yield f"normalised_{lag}", today + surplus[:, -lag]
-    yield "normalised_alike", today + surplus[np.arange(len(load)), np.maximum(alike - load.shape[1], -14)]
+        yield f"normalised_{lag}", today + residual[:, -lag]
+    alike_from_end = np.maximum(alike - load.shape[1], -_NORMALISED_DAYS)
+    yield "normalised_alike", today + residual[np.arange(len(load)), alike_from_end]
     yield "normalised_week", today + week
     yield "normalised_fortnight", today + fortnight
-    yield "normalised_mean_1", (today + surplus[:, -1]).mean(axis=1)
-    surprise = surplus[:, -1] - week
+    yield "normalised_mean_1", (today + residual[:, -1]).mean(axis=1)
+    # How far yesterday lay from its week, weather and calendar aside. The evening is its last four hours.
+    surprise = residual[:, -1] - week
     yield "surprise_last", surprise[:, -1]
     yield "surprise_evening", surprise[:, -load.shape[2] // 6 :].mean(axis=1)
     yield "surprise_mean_1", surprise.mean(axis=1)

@@ -2,6 +2,10 @@
 
 With it a past day can be normalised as the forecast day: its load, less its own response, plus the forecast day's.
 That lets a hot day, a Sunday or a holiday serve as a lag for a day that is none of those.
+
+The model is a ridge regression for each of 24 hours, on calendar terms, weather terms and a slow level. The terms that
+all hours share are solved once and partialled out of the others, as in the Frisch-Waugh-Lovell theorem. The hat
+matrix's diagonal h gives each day's leave-one-out fit without a refit: it lies error * h / (1 - h) from the full fit.
 """
 
 from dataclasses import dataclass, field
@@ -14,10 +18,14 @@ from numpy.typing import NDArray
 from pipeline.core.grid import Floats, Mask
 from pipeline.shortterm.data.batch import shared
 from pipeline.shortterm.data.calendar_columns import Days
-from pipeline.shortterm.features.response_terms import daily_terms, hour_members, hourly_terms, special_terms
+from pipeline.shortterm.features.response_terms import daily_terms, hourly_terms, slots_of_hours, special_terms
 
+# All by judgement. The level is linear between knots, and its terms are large so that the penalty hardly holds it.
 _PENALTY = 0.3
 _LEVEL_KNOT_DAYS = 120
+_LEVEL_SIZE = 3
+# A day is special if one of its holiday terms is above this.
+_SPECIAL_ABOVE = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +44,7 @@ class Response:
     @classmethod
     def fit(cls, load: Floats, usable: Mask, weather: dict[str, Floats], calendar: Days) -> "Response":
         """From (days, slots) tables of consecutive days, of which the `usable` are learnt. The load is scaled."""
-        target = load[:, hour_members(load.shape[1])].mean(axis=2)[usable]
+        target = load[:, slots_of_hours(load.shape[1])].mean(axis=2)[usable]
         ridge = _factored(usable, weather, calendar)
         coefficients, error = ridge.solve((target - target.mean(axis=0)).T[..., None])
         left_out = np.zeros((len(load) + 2, 24), dtype=np.float32)
@@ -61,9 +69,8 @@ class Response:
         if self.coefficients is None:
             return self.of({}, calendar, slots)
         terms = special_terms(calendar, self.holiday_ids)
-        hours = terms @ self.coefficients[: terms.shape[-1]] + self._shift(calendar) * (terms > 0.3).any(
-            axis=-1, keepdims=True
-        )
+        is_special = (terms > _SPECIAL_ABOVE).any(axis=-1, keepdims=True)
+        hours = terms @ self.coefficients[: terms.shape[-1]] + self._shift(calendar) * is_special
         return np.asarray(hours @ _hours_to_slots(slots))
 
 
@@ -83,7 +90,7 @@ class _Ridge:
     leverage: Floats
 
     def solve(self, target: Floats) -> tuple[NDArray[np.float32], Floats]:
-        """The coefficients, less those of the level, and each day's error."""
+        """The coefficients, less those of the level, and each day's fit less its target."""
         by_hour = self.hourly_solver @ target
         remainder = (target - self.hourly.swapaxes(1, 2) @ by_hour)[..., 0]
         by_day = remainder @ self.daily_solver.T
@@ -95,7 +102,7 @@ class _Ridge:
 def _factored(usable: Mask, weather: dict[str, Floats], calendar: Days) -> _Ridge:
     # The slow level is fitted beside the response and then left out: the lags bring the level.
     knots = np.arange(len(usable) - 1, -_LEVEL_KNOT_DAYS, -_LEVEL_KNOT_DAYS)
-    level = 3 * np.maximum(1 - np.abs(np.arange(len(usable))[:, None] - knots) / _LEVEL_KNOT_DAYS, 0)
+    level = _LEVEL_SIZE * np.maximum(1 - np.abs(np.arange(len(usable))[:, None] - knots) / _LEVEL_KNOT_DAYS, 0)
     holiday_ids = tuple(np.setdiff1d(calendar["holiday_id"], [0]))
     daily = np.hstack([daily_terms(calendar, holiday_ids), level])[usable]
     terms = [term[usable].T for term in hourly_terms(weather, calendar)]

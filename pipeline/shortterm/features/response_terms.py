@@ -1,5 +1,10 @@
-"""The terms of weather and calendar on which a series' response is fitted."""
+"""The terms of weather and calendar on which a series' response is fitted.
 
+All share one ridge penalty, so the factor on a term sets how freely it may act: at a half, it is held four times as
+hard. Every factor and knot is by judgement. Daily terms are (..., days, terms), and each hourly one (..., days, 24).
+"""
+
+import math
 from collections.abc import Iterator
 from functools import cache
 from typing import Any
@@ -11,14 +16,36 @@ from scipy.signal import lfilter
 from pipeline.core.grid import Floats
 from pipeline.shortterm.data.calendar_columns import Days
 
+YEAR_DAYS = 365.25
+
 _HEATING_BELOW_C = (2, 8, 14)
 _COOLING_ABOVE_C = (17, 21, 25, 29, 33)
+_SIZE_A_DEGREE = 0.15
+_QUICK_HOURS, _SLOW_HOURS = 3, 24
+# Beyond these, the effect of a degree also depends on the kind of day, the season and the humidity.
+_COLD_BELOW_C, _WARM_ABOVE_C = 14, 20
+_USUAL_HUMIDITY, _HUMIDITY_UNIT = 70, 30  # %
+_IRRADIANCE_UNIT = 200  # W/m²
+
+# Factors on a term that refines another, on the days beside any holiday, on each named holiday's own terms, and so on.
+_REFINEMENT_SIZE = 0.5
+_BESIDE_HOLIDAY_SIZE = 0.7
+_NAMED_HOLIDAY_SIZE = 0.6
+_NAMED_EVE_SIZE = 0.4
+_FEAST_SIZE = 2
+_SEASONAL_DEGREE_SIZE = 0.3
+# The share of a holiday's effect that a weekend day feels, and that is left a day later, within a break and after it.
+_WEEKEND_SHARE = 0.5
+_FADE_IN_BREAK, _FADE_AFTER_BREAK = 0.8, 0.5
 # Calendar column -> the days from the feast at which a bump is centred, and its width.
 _FEAST_BUMPS = {
     "from_feast": (range(-18, 28, 3), 2.0),
     "from_new_year": (range(-11, 8, 2), 1.3),
     "from_easter": (range(-3, 3, 2), 1.0),
 }
+# Bumps are looked up for so many days each side of a feast, and end so many widths from their centre.
+_TABLE_DAYS = 200
+_BUMP_WIDTHS = 4
 
 
 def smoothed(days: NDArray[Any], hours: float) -> NDArray[Any]:
@@ -31,45 +58,46 @@ def smoothed(days: NDArray[Any], hours: float) -> NDArray[Any]:
 
 def feast_bumps(calendar: Days) -> NDArray[np.float32]:
     """Bell curves over the days around the moving feast, the new year and Easter, on a new last axis."""
-    return np.concatenate([_bump_table(name)[calendar[name] + 200] for name in _FEAST_BUMPS], axis=-1)
+    return np.concatenate([_bump_table(name)[calendar[name] + _TABLE_DAYS] for name in _FEAST_BUMPS], axis=-1)
 
 
 @cache
 def _bump_table(name: str) -> NDArray[np.float32]:
     centres, width = _FEAST_BUMPS[name]
-    apart = np.subtract.outer(np.arange(-200, 201), centres) / width
-    return np.where(np.abs(apart) < 4, np.exp(-0.5 * apart**2), 0).astype(np.float32)
+    apart = np.subtract.outer(np.arange(-_TABLE_DAYS, _TABLE_DAYS + 1), centres) / width
+    return np.where(np.abs(apart) < _BUMP_WIDTHS, np.exp(-0.5 * apart**2), 0).astype(np.float32)
 
 
 @cache
-def hour_members(slots: int) -> NDArray[np.int64]:
+def slots_of_hours(slots: int) -> NDArray[np.int64]:
     """The slots of each hour, (24, slots an hour)."""
-    each = -(-slots // 24)
+    each = math.ceil(slots / 24)
     return np.asarray((np.arange(24 * each).reshape(24, each) * slots) // (24 * each))
 
 
 def _season(calendar: Days) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
-    angle = (2 * np.pi / 365.25 * calendar["day_of_year"]).astype(np.float32)
+    angle = (2 * np.pi / YEAR_DAYS * calendar["day_of_year"]).astype(np.float32)
     return np.sin(angle), np.cos(angle)
 
 
 def special_terms(calendar: Days, holiday_ids: tuple[int, ...]) -> NDArray[np.float32]:
-    """A term's size sets how freely the penalty lets it act. Each holiday has its own, as some close little."""
+    """Holidays and the days around them. Each named holiday also has terms of its own, as some close little."""
     holiday, weekend, since, until = (
         calendar[name] for name in ("holiday", "weekend", "since_holiday", "until_holiday")
     )
-    on_weekday = np.where(weekend, 0.5, 1.0)
+    on_weekday = np.where(weekend, _WEEKEND_SHARE, 1.0)
     terms = [
         *(holiday, holiday & ~weekend, calendar["in_lieu"], calendar["bridge"], calendar["makeup"]),
-        *(0.5 * np.log1p(calendar["break_days"]), since == 0, (since == 0) & weekend),
-        *(0.7 * (near == days) * on_weekday for near, days in ((since, 1), (since, 2), (until, 1))),
+        *(_REFINEMENT_SIZE * np.log1p(calendar["break_days"]), since == 0, (since == 0) & weekend),
+        *(_BESIDE_HOLIDAY_SIZE * (near == days) * on_weekday for near, days in ((since, 1), (since, 2), (until, 1))),
     ]
     latest, following = (calendar[name][..., None] == holiday_ids for name in ("holiday_id", "next_holiday_id"))
-    wake = np.where(holiday | calendar["bridge"], 0.8, 0.5) ** since * on_weekday
-    own = [latest * (since == 0)[..., None], latest * wake[..., None], 0.4 * following * (until == 1)[..., None]]
-    return np.concatenate(
-        [np.stack(terms, axis=-1), *(0.6 * part for part in own), 2 * feast_bumps(calendar)], axis=-1, dtype=np.float32
-    )
+    fading = np.where(holiday | calendar["bridge"], _FADE_IN_BREAK, _FADE_AFTER_BREAK) ** since * on_weekday
+    first_day, days_after = latest * (since == 0)[..., None], latest * fading[..., None]
+    eve = _NAMED_EVE_SIZE * following * (until == 1)[..., None]
+    named = [_NAMED_HOLIDAY_SIZE * part for part in (first_day, days_after, eve)]
+    feasts = _FEAST_SIZE * feast_bumps(calendar)
+    return np.concatenate([np.stack(terms, axis=-1), *named, feasts], axis=-1, dtype=np.float32)
 
 
 def daily_terms(calendar: Days, holiday_ids: tuple[int, ...]) -> NDArray[np.float32]:
@@ -77,7 +105,8 @@ def daily_terms(calendar: Days, holiday_ids: tuple[int, ...]) -> NDArray[np.floa
     off = calendar["off"]
     terms = [
         *(calendar["weekday"] == weekday for weekday in range(7)),
-        *(sine, cosine, sine * cosine, 0.5 * (cosine**2 - sine**2), 0.5 * sine * off, 0.5 * cosine * off),
+        *(sine, cosine, sine * cosine, 0.5 * (cosine**2 - sine**2)),  # the year's first two harmonics
+        *(_REFINEMENT_SIZE * wave * off for wave in (sine, cosine)),
         calendar["summer_time"],
     ]
     return np.concatenate([special_terms(calendar, holiday_ids), np.stack(terms, axis=-1, dtype=np.float32)], axis=-1)
@@ -86,19 +115,22 @@ def daily_terms(calendar: Days, holiday_ids: tuple[int, ...]) -> NDArray[np.floa
 def hourly_terms(weather: dict[str, Floats], calendar: Days) -> Iterator[NDArray[Any]]:
     def hourly(name: str) -> NDArray[np.float32]:
         values = weather[name].astype(np.float32)
-        return values if values.shape[-1] == 24 else values[..., hour_members(values.shape[-1])].mean(axis=-1)
+        return values if values.shape[-1] == 24 else values[..., slots_of_hours(values.shape[-1])].mean(axis=-1)
 
     if "irradiance" in weather:
-        yield hourly("irradiance") / 200
+        yield hourly("irradiance") / _IRRADIANCE_UNIT
     if "temperature" not in weather:
         return
     now = hourly("temperature")
-    quick = smoothed(now, 3)
-    for celsius in (now, quick, smoothed(now, 24), np.broadcast_to(now.max(axis=-1, keepdims=True), now.shape)):
-        yield from (0.15 * np.maximum(knot - celsius, 0) for knot in _HEATING_BELOW_C)
-        yield from (0.15 * np.maximum(celsius - knot, 0) for knot in _COOLING_ABOVE_C)
-    by_day = [0.5 * calendar["off"].astype(np.float32), *(0.3 * wave for wave in _season(calendar))]
-    for degrees in (0.15 * np.maximum(quick - 20, 0), 0.15 * np.maximum(14 - quick, 0)):
+    quick = smoothed(now, _QUICK_HOURS)
+    highest = np.broadcast_to(now.max(axis=-1, keepdims=True), now.shape)
+    for celsius in (now, quick, smoothed(now, _SLOW_HOURS), highest):
+        yield from (_SIZE_A_DEGREE * np.maximum(knot - celsius, 0) for knot in _HEATING_BELOW_C)
+        yield from (_SIZE_A_DEGREE * np.maximum(celsius - knot, 0) for knot in _COOLING_ABOVE_C)
+    off = _REFINEMENT_SIZE * calendar["off"].astype(np.float32)
+    by_day = [off, *(_SEASONAL_DEGREE_SIZE * wave for wave in _season(calendar))]
+    for beyond_c in (quick - _WARM_ABOVE_C, _COLD_BELOW_C - quick):
+        degrees = _SIZE_A_DEGREE * np.maximum(beyond_c, 0)
         yield from (degrees * factor[..., None] for factor in by_day)
         if "humidity" in weather:
-            yield degrees * (hourly("humidity") - 70) / 30
+            yield degrees * (hourly("humidity") - _USUAL_HUMIDITY) / _HUMIDITY_UNIT

@@ -1,4 +1,8 @@
-"""The named features that the members share: one vector for each time of each day to forecast."""
+"""The named features that the members share: one vector for each time of each day to forecast.
+
+`of_load` and `of_day` yield them by name, each as (rows, slots), as (rows,) or as (1, slots). Which features there are,
+and every constant in them, is by judgement.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,6 +21,9 @@ from pipeline.shortterm.features.of_day import calendar_features, clock_features
 from pipeline.shortterm.features.of_load import load_features, normalised_features
 from pipeline.shortterm.features.response import Response
 
+# A day's error counts as between these multiples of the median, and is smoothed by a bell of this many days.
+_NOISE_LIMITS = (0.2, 3)
+_NOISE_SMOOTHING_DAYS = 10
 _CORE = frozenset(
     (
         *("load_1", "load_2", "load_7", "load_alike", "load_week", "shape_weekday", "last_0h", "last_2h"),
@@ -54,20 +61,22 @@ class Features:
         return np.flatnonzero([name in _CORE for name in self.names])
 
     @property
-    def guess(self) -> NDArray[Any]:
-        """A first guess at the encoded load, from recent days of the same type."""
+    def reference(self) -> NDArray[Any]:
+        """A reference forecast of the encoded load, from recent days of the same type."""
         return (self["load_alike"] + self["shape_type"] + self["mean_type"]) / 2
 
     @property
     def normalised(self) -> NDArray[Any]:
-        """A better first guess, from recent days normalised to the forecast day's weather and calendar."""
+        """A better reference forecast, from recent days normalised to the forecast day's weather and calendar."""
         return (self["normalised_1"] + self["normalised_alike"] + self["normalised_week"]) / 3
 
     def noise_level(self, target_mw: Floats) -> Floats:
-        """For each training row, how hard the weeks around it were to guess, relative to all. Calm weeks teach more."""
+        """For each training row, how hard the weeks around it were to forecast, relative to all."""
         missed = mean(np.abs(self.encode(target_mw) - (self["normalised_1"] + self["normalised_week"]) / 2))
         usual = np.nanmedian(missed) + 1e-6
-        smooth = gaussian_filter1d(np.clip(np.nan_to_num(missed, nan=usual), 0.2 * usual, 3 * usual), 10)
+        low, high = _NOISE_LIMITS
+        clipped = np.clip(np.nan_to_num(missed, nan=usual), low * usual, high * usual)
+        smooth = gaussian_filter1d(clipped, _NOISE_SMOOTHING_DAYS)
         return np.asarray(smooth / smooth.mean())
 
     def __getitem__(self, name: str) -> NDArray[np.float32]:
@@ -114,8 +123,10 @@ def _latest_alike(calendar: Days) -> Ints:
     off, weekday = calendar["off"], calendar["weekday"]
     ordinary = ~(calendar["holiday"] | calendar["bridge"] | calendar["makeup"])
     ends_weekend = off & ~calendar["off_tomorrow"]
+    # Any working day stands for another, but a Saturday does not stand for a Sunday.
     same = np.where(off[:, -1:], weekday == weekday[:, -1:], True)
     match = ordinary & (off == off[:, -1:]) & np.where(calendar["holiday"][:, -1:], ends_weekend, same)
     position = np.arange(match.shape[1] - 1)
     latest = np.where(match[:, :-1] & (position > 2), position, -1).max(axis=1)
-    return np.asarray(np.where(latest < 0, len(position) - 7, latest))
+    week_before = len(position) - 7
+    return np.asarray(np.where(latest < 0, week_before, latest))

@@ -80,7 +80,7 @@ class Kernel(Section):
 def _guess(windows: Windows, view: int) -> NDArray[Any]:
     features = windows.features
     if view == 0:
-        return features.guess
+        return features.reference
     return (features["load_1"] + features["normalised_1"] + features["load_week"] + features["normalised_week"]) / 4
 
 

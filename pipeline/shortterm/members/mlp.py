@@ -64,10 +64,10 @@ class Mlp(Section):
         return windows.features.decode(change.reshape(len(windows), -1) + windows.features.normalised)
 
     def save(self) -> State:
-        return network_state(self._network) | self._scaler.save("features")
+        return network_state(self._network) | self._scaler.save("inputs")
 
     def load(self, state: State) -> None:
-        self._scaler = Scaler.load(state, "features")
+        self._scaler = Scaler.load(state, "inputs")
         self._build()
         restore_network(self._network, state)
 
