@@ -1,1 +1,1 @@
-"""The training loop and the scaling that the networks share."""
+"""What the models share: the training loop, scalings, and the store of fits."""

@@ -9,6 +9,10 @@ from numpy.typing import ArrayLike, NDArray
 
 Axis = int | tuple[int, ...] | None
 
+# For `cautious`, by judgement: the least spread, as a share of a column's size, and the size that counts as tiny.
+_LEAST_SPREAD_SHARE = 0.3
+_TINY = 0.25
+
 
 @dataclass(frozen=True, eq=False)
 class Scaler:
@@ -28,8 +32,8 @@ class Scaler:
         """As `standard`, but a rare flag, or a season's sine over a few weeks, is not blown up to unit variance."""
         values = np.asarray(values, dtype=np.float64)
         size = np.nanmax(np.abs(values), axis)
-        # An input that has stayed tiny, such as the nearness of a feast months away, may yet rise to one.
-        least = 0.3 * np.where(size < 0.25, 1, np.minimum(size, 1))
+        # A feature that has stayed tiny, such as the nearness of a feast months away, may yet rise to one.
+        least = _LEAST_SPREAD_SHARE * np.where(size < _TINY, 1, np.minimum(size, 1))
         return cls._of(np.nanmean(values, axis), np.maximum(np.nanstd(values, axis), least))
 
     @classmethod

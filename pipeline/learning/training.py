@@ -12,7 +12,7 @@ from torch import Tensor, nn
 from pipeline.core.errors import ModelError
 
 Schedule = Literal["constant", "cosine", "one_cycle"]
-WARM_UP_SHARE = 0.1
+WARM_UP_SHARE = 0.1  # of one cycle's steps, by judgement
 
 
 @dataclass(frozen=True)

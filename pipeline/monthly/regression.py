@@ -51,6 +51,9 @@ class Posterior:
     """`mean` is the expected value of each day. `root.T @ root` is the covariance of the weights of `terms`.
 
     `noise` is each day's standard deviation, and `last` the row of the last known day.
+
+    The variances take the weights' error and the noise ahead as independent. In truth the last residual, which the
+    mean carries on, makes up for some of the weights' error, so the first few days' variance is too large.
     """
 
     terms: Floats

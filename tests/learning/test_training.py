@@ -41,7 +41,9 @@ def test_early_stopping_keeps_the_best_weights_and_waits_no_longer_than_its_pati
     def best_at_half_way(network):
         return ((network(X) - Y / 2) ** 2).mean()
 
-    network, trained = fitted(Training(400, learning_rate=0.02, checks=40, patience=3), validation=best_at_half_way)
+    network, trained = fitted(
+        Training(steps=400, learning_rate=0.02, checks=40, patience=3), validation=best_at_half_way
+    )
     assert trained.steps == trained.kept_step + 30 < 400
     assert best_at_half_way(network).item() == pytest.approx(min(trained.validation_losses))
 

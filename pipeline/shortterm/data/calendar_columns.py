@@ -14,7 +14,7 @@ from pipeline.core.grid import day_number
 
 Days = dict[str, NDArray[Any]]
 
-LONG_AGO = 9
+LONG_AGO = 9  # days from a holiday, beyond which it has no effect; by judgement
 # Every column that sets a day apart from an ordinary one of its weekday, and its value on an ordinary day.
 ORDINARY = dict.fromkeys(("holiday", "in_lieu", "makeup", "bridge", "break_days", "holiday_tomorrow"), 0) | {
     "holiday_id": 0,
@@ -38,7 +38,8 @@ def calendar_columns(calendar: Calendar, first: date, count: int) -> Days:
     begins = (number > 0) & (number != np.roll(number, 1))
     row = np.arange(len(days))
     latest = last_true(begins)
-    following = np.roll(len(days) - 1 - last_true(begins[::-1])[::-1], -1)
+    today_or_later = len(days) - 1 - last_true(begins[::-1])[::-1]
+    following = np.roll(today_or_later, -1)
     since = np.where(latest < 0, LONG_AGO, np.minimum(row - latest, LONG_AGO))
     until = np.clip(following - row, 1, LONG_AGO)
     columns |= {

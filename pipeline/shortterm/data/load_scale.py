@@ -6,6 +6,13 @@ import numpy as np
 
 from pipeline.core.grid import Floats
 
+# All by judgement. Load stays well above zero if its 1% quantile is above this share of its median.
+_PROPORTIONAL_SHARE = 0.1
+# The knee is then this share of that quantile, and otherwise this multiple of the largest reading.
+_LOW_KNEE, _HIGH_KNEE = 0.5, 4
+_LEAST_UNIT = 1e-3
+_MAX_EXPONENT = 50  # keeps a wild forecast finite
+
 
 @dataclass(frozen=True)
 class LoadScale:
@@ -20,13 +27,13 @@ class LoadScale:
 
     @classmethod
     def of(cls, load_mw: Floats) -> "LoadScale":
-        """From a (days, slots) table without gaps."""
+        """From a (days, slots) table without gaps. The unit is the usual change from the day before's mean."""
         low, middle = np.quantile(load_mw, [0.01, 0.5])
-        is_proportional = low > 0.1 * middle > 0
-        knee = 0.5 * low if is_proportional else 4 * float(np.abs(load_mw).max()) or 1.0
+        is_proportional = low > _PROPORTIONAL_SHARE * middle > 0
+        knee = _LOW_KNEE * low if is_proportional else (_HIGH_KNEE * float(np.abs(load_mw).max()) or 1.0)
         scaled = cls(knee, 1.0).forward(load_mw)
         change = float(np.std(scaled[1:] - scaled[:-1].mean(axis=1, keepdims=True))) if len(scaled) > 1 else 0.0
-        return cls(float(knee), max(change, 1e-3))
+        return cls(float(knee), max(change, _LEAST_UNIT))
 
     def forward(self, load_mw: Floats) -> Floats:
         ratio = load_mw / self.knee_mw
@@ -38,4 +45,4 @@ class LoadScale:
 
     def inverse(self, scaled: Floats) -> Floats:
         value = np.asarray(scaled, dtype=np.float64) * self.unit
-        return np.asarray(self.knee_mw * (np.exp(np.clip(value, 0, 50)) + np.minimum(value, 0)))
+        return np.asarray(self.knee_mw * (np.exp(np.clip(value, 0, _MAX_EXPONENT)) + np.minimum(value, 0)))

@@ -1,4 +1,8 @@
-"""The CNN-GRU with attention of Zhao et al. 2019, doi:10.13335/j.1000-3673.pst.2019.1524."""
+"""The CNN-GRU with attention of Zhao et al. 2019, doi:10.13335/j.1000-3673.pst.2019.1524.
+
+Convolutions condense the past week's hourly load, (batch, hours, channels). A GRU reads the result, attention weighs
+its states, and a dense layer gives the next day, (batch, slots). docs/methods.md lists the departures from the paper.
+"""
 
 from typing import Any, Self, cast
 
@@ -17,6 +21,7 @@ from pipeline.shortterm.features.windows import Windows
 from pipeline.shortterm.members.neural import DayHead, NeuralMember, Sequences, past_load
 from pipeline.shortterm.members.sampling import Indices
 
+# Tuned on the years before the test years of docs/accuracy.md.
 NIGHTLY: dict[str, Any] = {
     "day_inputs": True,
     "relative": True,
@@ -32,7 +37,7 @@ NIGHTLY: dict[str, Any] = {
     "early_stopping": True,
 }
 HOURS = 24
-SIGMOID_MARGIN = 0.1
+SIGMOID_MARGIN = 0.1  # by judgement
 
 
 class Convolutions(nn.Module):
@@ -157,6 +162,7 @@ def within_sigmoid(target: Floats) -> Scaler:
 def _hourly(values: NDArray[Any]) -> NDArray[np.float32]:
     """(rows, days, slots) -> (rows, days * 24) means, whether or not a slot divides the hour."""
     slots = values.shape[2]
+    # Cut the day into pieces that divide both a slot and an hour, and count each piece towards its pair.
     common = np.arange(np.lcm(slots, HOURS))
     shares = np.zeros((slots, HOURS))
     np.add.at(shares, (common * slots // len(common), common * HOURS // len(common)), HOURS / len(common))

@@ -1,5 +1,9 @@
-"""Gradient-boosted trees on the change from the normalised recent days."""
+"""Gradient-boosted trees (LightGBM) on the change from the normalised recent days, with Huber's loss.
 
+One model serves all times of day: a sample is one slot of one day, and the table is (days, slots, features).
+"""
+
+import math
 from typing import Any
 
 import lightgbm
@@ -11,6 +15,13 @@ from pipeline.core.grid import Floats
 from pipeline.core.settings.base import Section
 from pipeline.learning.model_store import State
 from pipeline.shortterm.features.windows import Windows
+
+# All by judgement. An update adds one tree for so many, and draws a new day so many times as readily as an old one.
+_TREES_PER_ADDED_TREE = 6
+_NEW_DAY_CHANCE = 3.0
+# Huber's loss turns linear at this multiple of the mean absolute change.
+_HUBER_FROM = 2
+_TREE_PARAMETERS = {"min_data_in_leaf": 30, "feature_fraction": 0.3, "extra_trees": True, "max_bin": 63}
 
 
 class Gbm(Section):
@@ -28,8 +39,9 @@ class Gbm(Section):
         self._booster = self._boost(windows, target_mw, np.ones(len(windows)), self.trees, None)
 
     def update(self, windows: Windows, target_mw: Floats, new_days: int) -> None:
-        chance = np.where(np.arange(len(windows)) >= len(windows) - new_days, 3.0, 1.0)
-        self._booster = self._boost(windows, target_mw, chance, -(-self.trees // 6), self._booster)
+        chance = np.where(np.arange(len(windows)) >= len(windows) - new_days, _NEW_DAY_CHANCE, 1.0)
+        trees = math.ceil(self.trees / _TREES_PER_ADDED_TREE)
+        self._booster = self._boost(windows, target_mw, chance, trees, self._booster)
 
     def predict(self, windows: Windows) -> Floats:
         table = _table(windows)
@@ -45,17 +57,15 @@ class Gbm(Section):
     def _boost(self, windows: Windows, target_mw: Floats, chance: Floats, trees: int, start: Any) -> lightgbm.Booster:
         target = windows.features.encode(target_mw) - windows.features.normalised
         days, slots = np.nonzero(np.isfinite(target))
+        # The earliest of exponential waiting times are a weighted draw without replacement.
         drawn = np.argsort(np.random.default_rng(self.seed).exponential(1 / chance[days]))[: self.samples]
         days, slots = days[drawn], slots[drawn]
         parameters = {
             "objective": "huber",
-            "alpha": 2 * float(np.abs(target[days, slots]).mean()) + 1e-6,
+            "alpha": _HUBER_FROM * float(np.abs(target[days, slots]).mean()) + 1e-6,
             "learning_rate": self.learning_rate,
             "num_leaves": self.leaves,
-            "min_data_in_leaf": 30,
-            "feature_fraction": 0.3,
-            "extra_trees": True,
-            "max_bin": 63,
+            **_TREE_PARAMETERS,
             "seed": self.seed,
             "deterministic": True,
             "force_col_wise": True,

@@ -1,4 +1,8 @@
-"""A committee of small networks on the shared features, trained side by side on the absolute error."""
+"""A committee of small networks on the shared features, trained side by side on the absolute error.
+
+Each learns the change from the normalised recent days, and the forecast is their mean. One committee serves all times
+of day: a sample is one slot of one day, so the features are (days x slots, features).
+"""
 
 import numpy as np
 import torch
@@ -13,7 +17,13 @@ from pipeline.learning.state import array, network_state, restore_network, tenso
 from pipeline.learning.training import Training, seeded, train
 from pipeline.shortterm.features.windows import Windows
 
+# All by judgement.
 _HALF_LIFE_DAYS = 1500
+_BATCH_SIZE = 256
+_FULL_DAYS = 1096  # three years
+# An update's steps and learning rate, as shares of a fit's.
+_UPDATE_STEP_SHARE = 0.25
+_UPDATE_RATE_SHARE = 0.5
 
 
 class Committee(nn.Module):
@@ -50,13 +60,15 @@ class Mlp(Section):
     _network: Committee = PrivateAttr()
 
     def fit(self, windows: Windows, target_mw: Floats) -> None:
-        self._scaler = Scaler.cautious(windows.features.values[:, :: max(windows.slots // 24, 1)], axis=(0, 1))
+        hourly = windows.features.values[:, :: max(windows.slots // 24, 1)]
+        self._scaler = Scaler.cautious(hourly, axis=(0, 1))
         self._build()
-        steps = round(self.steps * min(len(windows) / 1096, 1) ** 0.5) + 1
+        steps = round(self.steps * min(len(windows) / _FULL_DAYS, 1) ** 0.5) + 1
         self._train(windows, target_mw, steps, self.learning_rate)
 
     def update(self, windows: Windows, target_mw: Floats, new_days: int) -> None:
-        self._train(windows, target_mw, self.steps // 4 + 1, self.learning_rate / 2)
+        steps = int(_UPDATE_STEP_SHARE * self.steps) + 1
+        self._train(windows, target_mw, steps, _UPDATE_RATE_SHARE * self.learning_rate)
 
     def predict(self, windows: Windows) -> Floats:
         with torch.no_grad():
@@ -76,25 +88,26 @@ class Mlp(Section):
             self._network = Committee(len(self._scaler.centre), self.networks, self.units)
 
     def _scaled(self, windows: Windows) -> Tensor:
-        return (
-            tensor(windows.features.values)
-            .flatten(0, 1)
-            .sub_(tensor(self._scaler.centre))
-            .div_(tensor(self._scaler.spread))
-        )
+        samples = tensor(windows.features.values).flatten(0, 1)
+        return samples.sub_(tensor(self._scaler.centre)).div_(tensor(self._scaler.spread))
 
     def _train(self, windows: Windows, target_mw: Floats, steps: int, rate: float) -> None:
         features, network = self._scaled(windows), self._network
         target = tensor(windows.features.encode(target_mw) - windows.features.normalised).flatten()
-        weight = tensor(
-            np.repeat(
-                0.5 ** (windows.age_days / _HALF_LIFE_DAYS) / windows.features.noise_level(target_mw), windows.slots
-            )
-        )
+        day_weight = 0.5 ** (windows.age_days / _HALF_LIFE_DAYS) / windows.features.noise_level(target_mw)
+        weight = tensor(np.repeat(day_weight, windows.slots))
         sound = target.isfinite().nonzero()[:, 0]
 
         def loss(batch: Tensor) -> Tensor:
             rows = sound[batch]
             return ((network(features[rows]) - target[rows]).abs() * weight[rows]).mean()
 
-        train(network, loss, len(sound), Training(steps, 256, rate, self.weight_decay, "one_cycle", seed=self.seed))
+        training = Training(
+            steps=steps,
+            batch_size=_BATCH_SIZE,
+            learning_rate=rate,
+            weight_decay=self.weight_decay,
+            schedule="one_cycle",
+            seed=self.seed,
+        )
+        train(network, loss, len(sound), training)

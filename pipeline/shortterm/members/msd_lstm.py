@@ -1,4 +1,9 @@
-"""The multi-scale skip deep LSTM of Xiao et al. 2020, doi:10.11772/j.issn.1001-9081.2020060929."""
+"""The multi-scale skip deep LSTM of Xiao et al. 2020, doi:10.11772/j.issn.1001-9081.2020060929.
+
+A sequence is one time of day over five weeks, (batch, days, channels). Stacked LSTM layers take their states from 1, 7
+and 30 days back, and their last states together give that time of the next day, (batch, 1). docs/methods.md lists the
+departures from the paper.
+"""
 
 from functools import lru_cache
 from typing import Annotated, Any
@@ -18,6 +23,7 @@ from pipeline.shortterm.members.neural import DayHead, NeuralMember, Sequences, 
 from pipeline.shortterm.members.periods import daily_means_mw, own_skips
 from pipeline.shortterm.members.sampling import Indices
 
+# Tuned on the years before the test years of docs/accuracy.md.
 NIGHTLY: dict[str, Any] = {
     "day_inputs": True,
     "relative": True,
@@ -52,12 +58,12 @@ class SkipNetwork(nn.Module):
         """
         batch, steps, _ = sequences.shape
         values, last_states = sequences.transpose(0, 1), []
-        for index, (gather, last) in enumerate(folds(steps, self.skips)):
-            inputs = values[gather].flatten(1, 2)
+        for index, (positions, last) in enumerate(folds(steps, self.skips)):
+            inputs = values[positions].flatten(1, 2)
             if index:
                 inputs = torch.tanh(self.outputs[index - 1](inputs))  # eq. 11
             states, _ = self.layers[index](inputs)  # eq. 10
-            values = states.reshape(gather.numel(), batch, -1)
+            values = states.reshape(positions.numel(), batch, -1)
             last_states.append(values[last])
         return torch.cat(last_states, dim=1)
 
@@ -82,9 +88,9 @@ def folds(steps: int, skips: tuple[int, ...]) -> list[tuple[Tensor, int]]:
         needed = {*times[times < steps].tolist(), steps - 1}
     plan, below = [], list(range(steps))
     for times in reversed(times_by_layer):
-        gather = [[below.index(time) if time < steps else 0 for time in row] for row in times]
+        positions = [[below.index(time) if time < steps else 0 for time in row] for row in times]
         below = times.ravel().tolist()
-        plan.append((torch.tensor(gather), below.index(steps - 1)))
+        plan.append((torch.tensor(positions), below.index(steps - 1)))
     return plan
 
 

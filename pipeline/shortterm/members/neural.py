@@ -24,9 +24,15 @@ from pipeline.shortterm.members.sampling import Indices, held_out, recency_weigh
 # (days, slots), which are (n,) and (n, k) -> one unscaled sequence for each day, (n, steps, channels)
 Sequences = Callable[[Indices, Indices], NDArray[np.floating]]
 
+# All by judgement. How often the held-out days are checked, and how many sequences serve a check and the scalers.
 CHECKS = 10
-SAMPLE_SEQUENCES = 1024
+VALIDATION_SEQUENCES = 1024
+SCALING_SEQUENCES = 8192
+MAX_GRADIENT_NORM = 1.0
 UPDATE_RATE_SHARE = 0.1
+UPDATE_STEPS_A_DAY = 4
+# To bound memory, a forecast is made so many slots at a time, but from no fewer sequences than this.
+CHUNK_SLOTS, LEAST_CHUNK = 512, 64
 
 
 @dataclass(frozen=True)
@@ -41,7 +47,7 @@ class Fitted:
 
 
 class NeuralMember(Section):
-    """A network that reads a sequence of past load. The defaults are the papers'.
+    """A network that reads a sequence of past load. The defaults are the papers' where they give any.
 
     day_inputs:     also read the forecast day's weather and calendar.
     relative:       forecast the change from the recent level, so that the forecast can leave the range seen so far.
@@ -72,7 +78,7 @@ class NeuralMember(Section):
 
     @abstractmethod
     def _network(self, layout: dict[str, Indices]) -> nn.Module:
-        """A module of (sequences, slots, the day's inputs at those slots) that gives a value for each of the slots."""
+        """A module of (sequences, slots, the day's features at those slots) that gives a value for each slot."""
 
     @abstractmethod
     def _scalers(self, sequences: NDArray[np.floating], target: Floats) -> tuple[Scaler, Scaler]:
@@ -89,7 +95,7 @@ class NeuralMember(Section):
         target = self._encode(windows, target_mw)
         days = _days_with_readings(target)
         sequences = self._sequences(windows)
-        sample_days, sample_slots = self._spread(days, windows.slots, 8 * SAMPLE_SEQUENCES)
+        sample_days, sample_slots = self._even_sample(days, windows.slots, SCALING_SEQUENCES)
         sample = sequences(sample_days, sample_slots)
         input_scaler = Scaler.cautious(self._day_inputs(windows, sample_days, sample_slots), (0, 1))
         scalers = (
@@ -114,7 +120,7 @@ class NeuralMember(Section):
             return
         target = self._encode(windows, target_mw)
         days = _days_with_readings(target)
-        steps = min(self.update_steps, 4 * new_days)
+        steps = min(self.update_steps, UPDATE_STEPS_A_DAY * new_days)
         weights = recency_weights(len(windows), new_days)[days]
         rows = np.random.default_rng(self.seed).choice(days, steps * self.batch_size, p=weights / weights.sum())
         rate = UPDATE_RATE_SHARE * self.learning_rate
@@ -125,7 +131,7 @@ class NeuralMember(Section):
         width = 1 if self._slots_per_sequence(windows.slots) == 1 else windows.slots
         slots = np.tile(np.arange(windows.slots), len(windows)).reshape(-1, width)
         days = np.repeat(np.arange(len(windows)), windows.slots // width)
-        scaled, chunk = np.empty(slots.shape), max(64, 512 // width)
+        scaled, chunk = np.empty(slots.shape), max(LEAST_CHUNK, CHUNK_SLOTS // width)
         with torch.no_grad():
             for start in range(0, len(days), chunk):
                 part = slice(start, start + chunk)
@@ -175,9 +181,16 @@ class NeuralMember(Section):
         def loss(batch: Tensor) -> Tensor:
             return error(rows[batch.numpy()], self._draw_slots(len(batch), windows.slots, random))
 
-        validation = self._spread(validation_days, windows.slots, SAMPLE_SEQUENCES)
+        validation = self._even_sample(validation_days, windows.slots, VALIDATION_SEQUENCES)
         training = Training(
-            steps, self.batch_size, rate, self.weight_decay, self.schedule, max_norm=1.0, checks=CHECKS, seed=self.seed
+            steps=steps,
+            batch_size=self.batch_size,
+            learning_rate=rate,
+            weight_decay=self.weight_decay,
+            schedule=self.schedule,
+            max_norm=MAX_GRADIENT_NORM,
+            checks=CHECKS,
+            seed=self.seed,
         )
         check = (lambda: error(*validation)) if len(validation_days) else None
         train(self.fitted.network, loss, len(rows), training, check)
@@ -194,7 +207,7 @@ class NeuralMember(Section):
     def _draw_slots(self, count: int, slots: int, random: np.random.Generator) -> Indices:
         return spaced_slots(count, slots, self._slots_per_sequence(slots), random)
 
-    def _spread(self, days: Indices, slots: int, most: int) -> tuple[Indices, Indices]:
+    def _even_sample(self, days: Indices, slots: int, most: int) -> tuple[Indices, Indices]:
         """A fixed sample that covers `days` evenly, of about `most` sequences."""
         repeats = min(slots // self._slots_per_sequence(slots), max(1, most // max(1, len(days))))
         return np.repeat(days, repeats), self._draw_slots(len(days) * repeats, slots, np.random.default_rng(0))
@@ -203,7 +216,7 @@ class NeuralMember(Section):
         return windows.features.encode(target_mw) if self.relative else target_mw
 
     def _shape(self, windows: Windows, sequences: Sequences) -> Indices:
-        """The channels of a sequence, the slots of a day and the number of the day's inputs."""
+        """The channels of a sequence, the slots of a day and the number of the day's features."""
         channels = sequences(np.zeros(0, dtype=int), np.zeros((0, 1), dtype=int)).shape[2]
         return np.array([channels, windows.slots, windows.features.values.shape[2] if self.day_inputs else 0])
 
@@ -215,7 +228,7 @@ class NeuralMember(Section):
 
 
 class DayHead(nn.Module):
-    """Joins what a network made of the past with the forecast day's inputs at each time of day."""
+    """Joins what a network made of the past with the forecast day's features at each time of day."""
 
     def __init__(self, summary_size: int, input_size: int, units: int = 128) -> None:
         super().__init__()
@@ -223,12 +236,12 @@ class DayHead(nn.Module):
         self.from_inputs = nn.Linear(input_size, units)
         self.dense = nn.Sequential(nn.SiLU(), nn.Linear(units, units // 2), nn.SiLU(), nn.Linear(units // 2, 1))
         self.direct = nn.Linear(input_size, 1, bias=False)
-        # An input that stays zero in training, such as a holiday not yet seen, must not move a forecast later.
+        # A feature that stays zero in training, such as a holiday not yet seen, must not move a forecast later.
         nn.init.zeros_(self.from_inputs.weight)
         nn.init.zeros_(self.direct.weight)
 
     def forward(self, summary: Tensor, day_inputs: Tensor) -> Tensor:
-        """(n, summary size) and (n, slots, inputs) -> (n, slots)."""
+        """(n, summary size) and (n, slots, features) -> (n, slots)."""
         joined = self.from_summary(summary)[:, None] + self.from_inputs(day_inputs)
         return (self.dense(joined) + self.direct(day_inputs))[..., 0]
 

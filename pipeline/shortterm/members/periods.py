@@ -6,7 +6,10 @@ from pipeline.core.grid import Floats
 from pipeline.shortterm.data.history import PAST_DAYS
 from pipeline.shortterm.features.windows import Windows
 
+# All by judgement. A period needs this correlation, and so many standard errors of that of white noise.
 LEAST_CORRELATION = 0.15
+STANDARD_ERRORS = 3
+NEAR_TOP_SHARE = 0.8
 CYCLES_IN_STRETCH = 12
 
 
@@ -28,11 +31,11 @@ def own_skips(daily_mw: Floats, fallback: tuple[int, ...]) -> tuple[int, ...]:
     while len(skips) < len(fallback):
         lags = [lag for lag in range(2, min(PAST_DAYS, len(changes) // 2)) if lag not in skips]
         correlations = _autocorrelations(changes, lags)
-        noise = 3 / np.sqrt(max(1, len(changes)))
+        noise = STANDARD_ERRORS / np.sqrt(max(1, len(changes)))
         if not lags or correlations.max() < max(LEAST_CORRELATION, noise):
             break
         # The multiples of a period correlate about as well as the period, so the shortest near the top is taken.
-        period = lags[int(np.argmax(correlations >= 0.8 * correlations.max()))]
+        period = lags[int(np.argmax(correlations >= NEAR_TOP_SHARE * correlations.max()))]
         skips.append(period)
         changes = _without_cycle(changes, period)
     spare = [skip for skip in sorted(fallback, reverse=True) if skip not in skips]

@@ -1,4 +1,9 @@
-"""A robust ridge regression for each time of day."""
+"""A robust ridge regression for each time of day, of the change from the normalised recent days.
+
+Each slot minimises sum(weight * error²) + penalty * |coefficients|². A day weighs less the older it is and the
+noisier its weeks were. Huber's loss is approached by reweighting: an error above the slot's mean counts in proportion.
+The design is (terms, slots, days), and the coefficients are (slots, 1, terms).
+"""
 
 from collections.abc import Iterator
 from typing import Any
@@ -18,7 +23,8 @@ from pipeline.shortterm.features.windows import Windows
 
 _LOADS = ("load", "shape", "mean", "eve", "last", "block", "normalised", "surprise", "special")
 _CLOCK = ("time_of_day", "day_", "half_day_")
-# What an input is multiplied by, by the start of its name: the larger, the more freely the penalty lets it act.
+# Every constant is by judgement. A size is what a term is multiplied by: the larger, the more freely the penalty
+# lets it act. A feature's goes by the start of its name. The clock is constant within a slot.
 _SIZES = (
     dict.fromkeys(_LOADS, 1.3)
     | dict.fromkeys(_CLOCK, 0.0)
@@ -31,7 +37,13 @@ _SIZES = (
     }
 )
 _OTHER_SIZE = 0.45
-_FREE = 30.0
+_INTERCEPT_SIZE = 30.0
+_HINGE_SIZE = 0.14
+_INTERACTION_SIZE = 0.2
+_HEATING_BELOW_C = (6, 13)
+_COOLING_ABOVE_C = (18, 23, 28)
+# A day's weight falls with this power of its noise level; 2 would be the inverse variance.
+_NOISE_POWER = 1.5
 
 
 class Ridge(Section):
@@ -40,62 +52,71 @@ class Ridge(Section):
     penalty: PositiveFloat = 1.0
     half_life_days: PositiveFloat = 700.0
 
-    _state: State = PrivateAttr(default_factory=dict)
+    _coefficients: NDArray[np.float32] | None = PrivateAttr(None)
+    _centre: NDArray[np.float32] = PrivateAttr()
 
     @property
     def min_days(self) -> int:
         return 7
 
     def fit(self, windows: Windows, target_mw: Floats) -> None:
-        self._state = {}
-        self._reweight(windows, target_mw, 2)
+        self._coefficients = None
+        self._reweight(windows, target_mw, rounds=2)
 
     def update(self, windows: Windows, target_mw: Floats, new_days: int) -> None:
-        self._reweight(windows, target_mw, 1)
+        self._reweight(windows, target_mw, rounds=1)
 
     def _reweight(self, windows: Windows, target_mw: Floats, rounds: int) -> None:
         """Least squares, each round with Huber's weights from the errors of the fit before it."""
-        features, state = windows.features, self._state
+        features = windows.features
         change = (features.encode(target_mw) - features.normalised).T
         target = np.nan_to_num(change).astype(np.float32)
-        weight = (
-            np.isfinite(change)
-            * 0.5 ** (windows.age_days / self.half_life_days)
-            / features.noise_level(target_mw) ** 1.5
-        )
-        design = self._design(features)
+        recency = 0.5 ** (windows.age_days / self.half_life_days)
+        weight = np.isfinite(change) * recency / features.noise_level(target_mw) ** _NOISE_POWER
+        design = design_of(features)
         centre = design.mean(axis=2, keepdims=True)
-        centre[0] = 0
+        centre[0] = 0  # the intercept
         for _ in range(rounds):
             huber: Floats | float = 1.0
-            if "coefficients" in state:
+            if self._coefficients is not None:
                 error = np.abs(self._change(design) - change)
                 huber = 1 / np.fmax(error / (mean(error)[:, None] + 1e-6), 1)
-            state["coefficients"] = _solve(design, centre, target, weight * huber, self.penalty)
-            state["centre"] = centre
+            self._coefficients = _solve(design, centre, target, weight * huber, self.penalty)
+            self._centre = centre
 
     def _change(self, design: NDArray[np.float32]) -> NDArray[np.float32]:
-        coefficients = self._state["coefficients"]
-        at_centre = coefficients @ self._state["centre"].swapaxes(0, 1)
+        coefficients = self._fitted_coefficients
+        at_centre = coefficients @ self._centre.swapaxes(0, 1)
         return np.asarray((coefficients @ design.swapaxes(0, 1) - at_centre)[:, 0])
 
     def predict(self, windows: Windows) -> Floats:
-        return windows.features.decode(self._change(self._design(windows.features)).T + windows.features.normalised)
+        return windows.features.decode(self._change(design_of(windows.features)).T + windows.features.normalised)
 
     def save(self) -> State:
-        return dict(self._state)
+        return {"coefficients": self._fitted_coefficients, "centre": self._centre}
 
     def load(self, state: State) -> None:
-        self._state.update(state)
+        self._coefficients, self._centre = state["coefficients"], state["centre"]
 
-    def _design(self, features: Features) -> NDArray[np.float32]:
-        """(terms, slots, days). The first term is the intercept."""
-        size = [next((_SIZES[key] for key in _SIZES if name.startswith(key)), _OTHER_SIZE) for name in features.names]
-        made = [np.full_like(features.normalised, _FREE), *_made_terms(features)]
-        design = np.empty((len(made) + len(size), *features.planes.shape[1:]), dtype=np.float32)
-        np.stack([term.T for term in made], out=design[: len(made)])
-        np.multiply(features.planes, np.array(size, dtype=np.float32)[:, None, None], out=design[len(made) :])
-        return design
+    @property
+    def _fitted_coefficients(self) -> NDArray[np.float32]:
+        if self._coefficients is None:
+            raise ModelError("This Ridge has learnt nothing yet. Call fit or load first.")
+        return self._coefficients
+
+
+def design_of(features: Features) -> NDArray[np.float32]:
+    """(terms, slots, days). The first term is the intercept."""
+    size = [_size(name) for name in features.names]
+    made = [np.full_like(features.normalised, _INTERCEPT_SIZE), *_made_terms(features)]
+    design = np.empty((len(made) + len(size), *features.planes.shape[1:]), dtype=np.float32)
+    np.stack([term.T for term in made], out=design[: len(made)])
+    np.multiply(features.planes, np.array(size, dtype=np.float32)[:, None, None], out=design[len(made) :])
+    return design
+
+
+def _size(name: str) -> float:
+    return next((size for start, size in _SIZES.items() if name.startswith(start)), _OTHER_SIZE)
 
 
 def _made_terms(features: Features) -> Iterator[NDArray[Any]]:
@@ -103,15 +124,16 @@ def _made_terms(features: Features) -> Iterator[NDArray[Any]]:
     if "temperature_0" in features.names:
         for name in ("0", "3h_0", "18h_0", "mean_0", "3h_1", "mean_1", "last"):
             celsius = features[f"temperature_{name}"]
-            yield from (0.14 * np.maximum(knot - celsius, 0) for knot in (6, 13))
-            yield from (0.14 * np.maximum(celsius - knot, 0) for knot in (18, 23, 28))
+            yield from (_HINGE_SIZE * np.maximum(knot - celsius, 0) for knot in _HEATING_BELOW_C)
+            yield from (_HINGE_SIZE * np.maximum(celsius - knot, 0) for knot in _COOLING_ABOVE_C)
     for lag in (
         features["surprise_last"],
         features["normalised_1"] - features["normalised_week"],
         features["last_0h"],
         features["load_1"],
     ):
-        yield from (0.2 * lag * features[name] for name in ("off_0", "off_1", "year_sin", "year_cos", "half_year_cos"))
+        for name in ("off_0", "off_1", "year_sin", "year_cos", "half_year_cos"):
+            yield _INTERACTION_SIZE * lag * features[name]
 
 
 def _solve(

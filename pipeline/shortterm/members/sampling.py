@@ -8,6 +8,7 @@ from pipeline.shortterm.features.windows import Windows
 
 Indices = NDArray[np.int64]
 
+# By judgement.
 HOLD_OUT_EVERY = 8
 HALF_LIFE_DAYS = 45
 

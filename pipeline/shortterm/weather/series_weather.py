@@ -11,8 +11,15 @@ from pipeline.shortterm.weather.stations import join_stations, station_weights
 from pipeline.shortterm.weather.tables import StationWeather
 
 FORECAST, OBSERVED, PARTIAL, CLIMATOLOGY, NONE = range(len(WEATHER_BASES))
+# The rest are by judgement. A day is known if this share of it is.
+_KNOWN_DAY_SHARE = 0.5
+# A variable is used if it is known on a share of the training days, and on one of the last. Temperature needs a
+# smaller share, or just so many days.
+_NEEDED_SHARE, _RECENT_DAYS = 0.7, 56
+_NEEDED_TEMPERATURE_SHARE, _ENOUGH_DAYS = 0.5, 300
+# The normal is the mean of a day and so many on each side of it.
+_NORMAL_REACH_DAYS = 7
 _ANOMALY_FADE_DAYS = 2.0
-_ENOUGH_DAYS = 300
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,10 +81,12 @@ def series_weather(stations: dict[str, StationWeather], load: Floats, off: Mask,
             forecast = join_stations(filled, weights, reference)
             best = first_known(observed, forecast[0])
 
-        known = np.isfinite(best).mean(axis=1) >= 0.5
+        known = np.isfinite(best).mean(axis=1) >= _KNOWN_DAY_SHARE
         usable = (weather.known & np.isfinite(load).any(axis=1))[training]
-        needed = min(_ENOUGH_DAYS, 0.5 * usable.sum()) if name == "temperature" else 0.7 * usable.sum()
-        if (known[training] & usable).sum() < max(needed, 1) or not known[training][-56:].any():
+        needed = _NEEDED_SHARE * usable.sum()
+        if name == "temperature":
+            needed = min(_ENOUGH_DAYS, _NEEDED_TEMPERATURE_SHARE * usable.sum())
+        if (known[training] & usable).sum() < max(needed, 1) or not known[training][-_RECENT_DAYS:].any():
             continue
         if name == "temperature":
             weather.known[:] = known
@@ -96,14 +105,22 @@ def _normal(table: Floats, name: str) -> Floats:
         for weekday in range(7):
             normal[weekday + 7 :: 7] = carry_forward(table[weekday::7])[:-1]
     else:
-        known = np.isfinite(table)
-        sums, counts = (np.cumsum(np.pad(part, ((15, 0), (0, 0))), axis=0) for part in (np.nan_to_num(table), known))
-        count = counts[15:] - counts[:-15]
-        fortnight = (sums[15:] - sums[:-15]) / np.where(count, count, np.nan)
-        years = range(358, max(len(table), 359), 365)
-        normal = first_known(mean(earlier(fortnight, years)), earlier(carry_forward(fortnight), range(8, 9))[..., 0])
-    first_day = table[np.argmax(np.isfinite(table).mean(axis=1) >= 0.5)]
+        fortnight = _trailing_mean(table, 2 * _NORMAL_REACH_DAYS + 1)
+        # The mean that ends this many days back is centred on the same date a year ago.
+        year_ago = 365 - _NORMAL_REACH_DAYS
+        earlier_years = mean(earlier(fortnight, range(year_ago, max(len(table), year_ago + 1), 365)))
+        recent_weeks = earlier(carry_forward(fortnight), range(8, 9))[..., 0]
+        normal = first_known(earlier_years, recent_weeks)
+    first_day = table[np.argmax(np.isfinite(table).mean(axis=1) >= _KNOWN_DAY_SHARE)]
     return first_known(normal, first_day, mean(first_day))
+
+
+def _trailing_mean(table: Floats, days: int) -> Floats:
+    """The mean of the known values of the `days` that end with each day."""
+    sums = np.cumsum(np.pad(np.nan_to_num(table), ((days, 0), (0, 0))), axis=0)
+    counts = np.cumsum(np.pad(np.isfinite(table), ((days, 0), (0, 0))), axis=0)
+    count = counts[days:] - counts[:-days]
+    return np.asarray((sums[days:] - sums[:-days]) / np.where(count, count, np.nan))
 
 
 def _fill(timelines: Floats, normal: Floats, name: str) -> Floats:

@@ -10,8 +10,15 @@ import pandas as pd
 from pipeline.core.arrays import first_known
 from pipeline.core.grid import DAY_MINUTES, DayGrid, Floats, Ints, epoch_minutes, local_moment, midnight
 
+# By judgement: the widest gap that is interpolated, which lets six-hourly values through; how long a day's last value
+# is held; and how far any value reaches on its own.
 _WIDEST_GAP_MINUTES = 6 * 60 + 30
 _HOLD_MINUTES = 180
+_REACH_MINUTES = 60
+# A day made from its extremes, by judgement: its coldest and warmest hours, and where its mean may lie in its range.
+_COLDEST_HOUR, _WARMEST_HOUR = 5, 15
+_MEAN_SHARE_LIMITS = (0.25, 0.75)
+# An observation's issue time is NaT, which is this as an integer.
 _OBSERVED = np.iinfo(np.int64).min
 _EXTREMES = ("temperature_max", "temperature_min")
 
@@ -96,6 +103,7 @@ def _tables(variables: dict[str, _Rows], grid: DayGrid, edges: Ints, deadlines: 
         daily[name] = np.full(grid.days, np.nan)
         daily[name][day[usable & is_daily]] = rows.value[usable & is_daily]
         at = np.flatnonzero(usable & ~is_daily)
+        # Rows are in order of time and then of issue, so the last of each time is the newest.
         at = at[np.diff(rows.centre[at], append=np.iinfo(np.int64).max) > 0]
         if name == "price":
             fine[name] = _steps(rows.centre[at] - rows.length[at] // 2, rows.length[at], rows.value[at], grid)
@@ -124,8 +132,8 @@ def _interpolate(minutes: Ints, values: Floats, day: Ints, grid: DayGrid) -> Flo
     between = has_right & (behind >= 0) & (behind + ahead <= _WIDEST_GAP_MINUTES)
     # A value is held to the end of its day only when the next would have fallen on the following day.
     day_end = grid.start[np.searchsorted(grid.day, grid.day, side="right") - 1] + grid.minutes
-    holds = (behind >= 0) & ((day_end - minutes[left] <= _HOLD_MINUTES) | (behind <= 60))
-    choices = [between, holds, has_right & (ahead <= 60)]
+    holds = (behind >= 0) & ((day_end - minutes[left] <= _HOLD_MINUTES) | (behind <= _REACH_MINUTES))
+    choices = [between, holds, has_right & (ahead <= _REACH_MINUTES)]
     return grid.table(np.select(choices, [np.interp(wanted, minutes, values), values[left], values[right]], np.nan))
 
 
@@ -138,13 +146,14 @@ def _steps(starts: Ints, lengths: Ints, values: Floats, grid: DayGrid) -> Floats
 
 
 def _daily_curve(mean: Floats, high: Floats, low: Floats, slots: int) -> Floats:
-    """A day's temperatures with that mean, maximum (at 15:00) and minimum (at 05:00)."""
+    """A day's temperatures with that mean, maximum and minimum."""
     high = first_known(high, 2 * mean - low, mean)
     low = first_known(low, 2 * mean - high)
     hours = (np.arange(slots) + 0.5) * 24 / slots
-    shape = np.sin(np.interp(hours, [-9, 5, 15, 29], np.array([-1, 0, 1, 2]) * np.pi / 2)) ** 2
+    turning_hours = [_WARMEST_HOUR - 24, _COLDEST_HOUR, _WARMEST_HOUR, _COLDEST_HOUR + 24]
+    shape = np.sin(np.interp(hours, turning_hours, np.array([-1, 0, 1, 2]) * np.pi / 2)) ** 2
     span = np.maximum(high - low, 1e-6)
-    share = np.clip(np.nan_to_num((mean - low) / span, nan=0.5), 0.25, 0.75)
+    share = np.clip(np.nan_to_num((mean - low) / span, nan=0.5), *_MEAN_SHARE_LIMITS)
     # The mean of sin²ᵖ is close to 1 / sqrt(1 + 3p).
     power = (share**-2 - 1) / 3
     return np.asarray(low[:, None] + span[:, None] * shape ** power[:, None])

@@ -38,7 +38,7 @@ def restored(name):
 
 def share_of_last_weeks_error(member, windows, target_mw):
     future = windows.take(FUTURE)
-    errors = [np.abs(guess - target_mw[FUTURE]).mean() for guess in (member.predict(future), future.load_mw[:, -7])]
+    errors = [np.abs(one - target_mw[FUTURE]).mean() for one in (member.predict(future), future.load_mw[:, -7])]
     return errors[0] / errors[1]
 
 

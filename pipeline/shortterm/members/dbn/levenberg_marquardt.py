@@ -10,6 +10,7 @@ from pipeline.core.errors import ModelError
 from pipeline.shortterm.members.dbn.network import Array, Network
 
 CHUNK_ROWS = 2048
+# Mu for each sample. The paper gives no rule for it, so these are by judgement.
 FIRST_DAMPING, LEAST_DAMPING, MOST_DAMPING = 1e-2, 1e-6, 1e6
 DAMPING_FACTOR = 3
 

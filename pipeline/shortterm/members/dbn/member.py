@@ -24,6 +24,7 @@ from pipeline.shortterm.members.dbn.similar_days import day_factors
 from pipeline.shortterm.members.dbn.size_search import search_sizes
 from pipeline.shortterm.members.sampling import Indices, held_out, recency_weights
 
+# Tuned on the years before the test years of docs/accuracy.md.
 NIGHTLY: dict[str, Any] = {
     "day_inputs": True,
     "relative": True,
@@ -38,6 +39,8 @@ NIGHTLY: dict[str, Any] = {
     "early_stopping": True,
 }
 DAYS_IN_MONTH = 365.25 / 12
+# The paper gives none of these; they are by judgement. The two penalties hold a tuned copy near the original.
+MIN_DAYS = 7
 PATIENCE = 6
 ADAPT_ITERATIONS = 3
 UPDATE_SAMPLES = 8000
@@ -77,7 +80,7 @@ class Dbn(Section):
     holidays:       `similar_days` trains a new network for each holiday on days like it, and keeps holidays from the
                     ordinary one; `adapt` trains one network on all days and tunes a copy on the similar days;
                     `one_network` leaves it at that one.
-    day_inputs:     read the members' shared inputs instead of the paper's 15.
+    day_inputs:     read the members' shared features instead of the paper's 15.
     relative:       forecast the change from the recent level.
     max_samples:    thin each day to fewer times of day, which caps the cost.
     iterations:     of Levenberg-Marquardt, with `penalty` on the squared weights and, from `robust_from` standard
@@ -134,6 +137,7 @@ class Dbn(Section):
         model, _ = self._fitted_for(table.inputs)
         days = self._ordinary_days(windows, table)
         weights = recency_weights(len(windows), new_days)[days]
+        # Each day as often as its weight is a multiple of the least, rounded.
         drawn = np.repeat(days, np.ceil(weights / weights.min() - 0.5).astype(int))
         samples = table.take(drawn, min(UPDATE_SAMPLES, HOURS * len(days)), random)
         self._fitted = self._adapt(model, samples, UPDATE_PENALTY), DaysOff.of(windows, table, random)
@@ -191,8 +195,14 @@ class Dbn(Section):
         input_scaler = Scaler.cautious(inputs) if self.gaussian else Scaler.min_max(inputs)
         scalers = input_scaler, Scaler.standard(target)
         visible, wanted = scalers[0].apply(inputs).astype(np.float32), scalers[1].apply(target).astype(np.float32)
-        rates = self.gaussian_rate, self.bernoulli_rate, self.supervised_rate
-        plan = Pretraining(self.pretraining_epochs, self.max_pretraining_steps, *rates, self.gaussian)
+        plan = Pretraining(
+            epochs=self.pretraining_epochs,
+            max_steps=self.max_pretraining_steps,
+            gaussian_rate=self.gaussian_rate,
+            bernoulli_rate=self.bernoulli_rate,
+            supervised_rate=self.supervised_rate,
+            gaussian=self.gaussian,
+        )
         return Model(pretrain(visible, wanted, hidden, plan, np.random.default_rng(self.seed)), *scalers)
 
     def fine_tune(self, network: Network, inputs: Array, target: Array) -> Iterator[Network]:
@@ -206,12 +216,11 @@ class Dbn(Section):
 
     def _ordinary_days(self, windows: Windows, table: Table) -> Indices:
         numbers = windows.calendar["day_number"][:, -1]
-        is_used = np.isfinite(table.target).any(axis=1) & (
-            numbers > numbers.max(initial=0) - self.months * DAYS_IN_MONTH
-        )
+        is_recent = numbers > numbers.max(initial=0) - self.months * DAYS_IN_MONTH
+        is_used = np.isfinite(table.target).any(axis=1) & is_recent
         if self.holidays == "similar_days":
             is_used &= ~windows.calendar["holiday"][:, -1]
-        if is_used.sum() < 7:
+        if is_used.sum() < MIN_DAYS:
             raise ModelError(f"Only {is_used.sum()} ordinary days of the last {self.months} months can be trained on.")
         return np.flatnonzero(is_used)
 

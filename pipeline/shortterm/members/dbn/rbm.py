@@ -8,8 +8,10 @@ from pipeline.core.errors import ModelError
 from pipeline.learning.training import steps_for
 from pipeline.shortterm.members.dbn.network import Array, Network, sigmoid
 
+# By judgement.
 BATCH_SIZE = 100
 FIRST_WEIGHT_SPREAD = 0.1
+FULL_RATE_HEAD_UNITS = 10
 
 
 @dataclass(frozen=True)
@@ -58,7 +60,7 @@ class Rbm:
         self.weights[:] -= rate * visible.T @ delta
         self.hidden_bias[:] -= rate * delta.sum(axis=0)
         # The head's curvature grows with its width, and so its step shrinks.
-        head -= rate * min(1, 10 / len(head)) * np.append(error @ hidden, error.sum())
+        head -= rate * min(1, FULL_RATE_HEAD_UNITS / len(head)) * np.append(error @ hidden, error.sum())
 
 
 def train_rbm(visible: Array, units: int, target: Array | None, plan: Pretraining, random: np.random.Generator) -> Rbm:

@@ -14,7 +14,7 @@ from pipeline.shortterm.members.dbn.similar_days import day_factors, most_simila
 from pipeline.shortterm.members.sampling import Indices, spaced_slots
 
 HOURS = 24
-WEEKEND_DAYS_KEPT = 60
+WEEKEND_DAYS_KEPT = 60  # by judgement
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ from pipeline.learning.scaling import Scaler
 from pipeline.shortterm.features.windows import Windows
 from pipeline.shortterm.members.daily_weather import daily_weather
 
-RESOLUTION = 0.5
+RESOLUTION = 0.5  # the distinguishing coefficient of grey relational analysis, at its customary value
 
 
 def day_factors(windows: Windows) -> Floats:

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Callable, Sequence
 
-UNITS = tuple(range(5, 41, 5))
-MOST_LAYERS = 3
+UNITS = tuple(range(5, 41, 5))  # the paper's
+MOST_LAYERS = 3  # by judgement
 
 
 def search_sizes(error_of: Callable[[tuple[int, ...]], float], units: Sequence[int] = UNITS) -> tuple[int, ...]:
