@@ -13,13 +13,17 @@ from pipeline.core import frames
 from pipeline.warehouse.accuracy import rescore
 from pipeline.warehouse.actuals import write_actuals
 from pipeline.warehouse.database import Warehouse
+from pipeline.warehouse.events import write_events
 from pipeline.warehouse.runs import Run, end_run, enter_run, record_checks
 from pipeline.warehouse.statements import execute, insert_frame, now, select_frame
 
 
 @dataclass(frozen=True, eq=False)
 class ShardFrames:
-    """Frames of core/frames.py; any may be left out. `weather` is CLEANED_WEATHER, of which the repairs are kept."""
+    """Frames of core/frames.py; any may be left out. `weather` is CLEANED_WEATHER, of which the repairs are kept.
+
+    `events` is LOAD_EVENT, and the whole account of each series in `status`: with its columns and no rows, it clears.
+    """
 
     forecast: pd.DataFrame = field(default_factory=pd.DataFrame)
     members: pd.DataFrame = field(default_factory=pd.DataFrame)
@@ -30,6 +34,7 @@ class ShardFrames:
     cleaned: pd.DataFrame = field(default_factory=pd.DataFrame)
     weather: pd.DataFrame = field(default_factory=pd.DataFrame)
     checks: pd.DataFrame = field(default_factory=pd.DataFrame)
+    events: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
 def publish_night(warehouse: Warehouse, run: Run, shards: Iterable[ShardFrames]) -> None:
@@ -43,6 +48,7 @@ def publish_night(warehouse: Warehouse, run: Run, shards: Iterable[ShardFrames])
         for shard in shards:
             record_checks(connection, run, shard.checks, replace=False)
             _write_weather(connection, shard.weather, shard.weather_effect)
+            write_events(connection, run, shard.status.get("series_id", ()), shard.events)
             spans = write_actuals(connection, run, started_at, shard.cleaned)
             if len(shard.forecast):
                 publications = _write_publications(connection, run, started_at, published_at, shard)
@@ -109,7 +115,8 @@ def _write_history(connection: Connection, run: Run, ids: pd.Series, shard: Shar
 
     if ids.empty:
         return
-    forecast = keyed(shard.forecast, frames.FORECAST)
+    forecast = keyed(shard.forecast, tuple(dict.fromkeys((*frames.FORECAST, "unadjusted_mw"))))
+    forecast["unadjusted_mw"] = forecast["unadjusted_mw"].mask(forecast["unadjusted_mw"] == forecast["forecast_mw"])
     forecast["day"] = [run.issue_date + timedelta(lead_day - 1) for lead_day in forecast["lead_day"].tolist()]
     explanation = keyed(shard.explanation, frames.EXPLANATION).drop(columns="day").astype({"lead_day": int})
     days = _peaks(forecast).merge(explanation, how="left", on=["publication_id", "lead_day"])

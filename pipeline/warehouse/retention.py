@@ -1,4 +1,4 @@
-"""Removes old rows from the warehouse. Readings, scores, warnings and the record of runs stay."""
+"""Removes old rows from the warehouse. Readings, scores, warnings, load_event and the record of runs stay."""
 
 from datetime import datetime, timedelta
 
@@ -30,4 +30,14 @@ def prune_rows(warehouse: Warehouse, keep: KeepSettings, now: datetime) -> int:
             for table in tables:
                 sql = f"DELETE FROM {table} WHERE publication_id <= :last"
                 removed += execute(connection, sql, {"last": last}).rowcount
+        if keep.forecast_days is not None:
+            sql = "DELETE FROM event_account WHERE NOT is_best AND started_at < :before"
+            removed += execute(connection, sql, {"before": now - timedelta(keep.forecast_days)}).rowcount
+        # What a rerun has replaced, or the accounts above were the last to hold.
+        for table, key, holder in (
+            ("event_list", "list_key", "event_account"),
+            ("event_history", "event_key", "event_list"),
+        ):
+            unheld = f"SELECT {key} FROM {table} EXCEPT SELECT {key} FROM {holder}"
+            removed += execute(connection, f"DELETE FROM {table} WHERE {key} IN ({unheld})").rowcount
     return removed

@@ -11,7 +11,7 @@ from pipeline.core.errors import StoreError
 VERSION_TABLE = "gridcast_version"
 PUBLIC = (
     *("load_forecast", "latest_forecast", "model_forecast", "load_actual", "forecast_accuracy"),
-    *("monthly_forecast", "compression_scale", "data_quality", "pipeline_run"),
+    *("load_event", "monthly_forecast", "compression_scale", "data_quality", "pipeline_run"),
 )
 _MIGRATIONS = Path(__file__).with_name("migrations")
 

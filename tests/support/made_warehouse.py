@@ -5,6 +5,7 @@ from datetime import date, timedelta
 
 import pandas as pd
 
+from pipeline.core import frames
 from pipeline.core.frames import DATA_QUALITY
 from pipeline.warehouse import Run, finish_run
 from pipeline.warehouse.monthly import publish_month, publish_outlooks, write_monthly_actuals, write_positions
@@ -90,3 +91,20 @@ def write_settings(folder, warehouse_url):
     path = folder / "gridcast.yaml"
     path.write_text(f"timezone: Asia/Tokyo\ncountry: JP\nmeters: [{{path: none.csv}}]\nwarehouse: '{warehouse_url}'\n")
     return path
+
+
+def made_events(*rows):
+    """A LOAD_EVENT frame. Each row says how it differs from a new step up at north."""
+    usual = {
+        "series_id": "north",
+        "kind": "change",
+        "source": "detected",
+        "starts_at": pd.Timestamp("2024-03-26 23:00Z"),
+        "factor": 1.4,
+        "size_mw": 40.0,
+        "status": "new",
+        "evidence": "Load rose by 40%.",
+        "action": "The forecast follows it.",
+        "advice": "Declare it.",
+    }
+    return pd.DataFrame([usual | row for row in rows]).reindex(columns=frames.LOAD_EVENT)

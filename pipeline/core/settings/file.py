@@ -23,6 +23,16 @@ class _Loader(yaml.SafeLoader):
         for first, resolvers in yaml.SafeLoader.yaml_implicit_resolvers.items()
     }
 
+    def construct_document(self, node: yaml.Node) -> Any:
+        """A key that is set twice in an event spoils only that event, as an unknown key."""
+        for section, entries in node.value if isinstance(node, yaml.MappingNode) else ():
+            for entry in entries.value if section.value == "events" and isinstance(entries, yaml.SequenceNode) else ():
+                keys = [key for key, _ in entry.value] if isinstance(entry, yaml.MappingNode) else []
+                for place, key in enumerate(keys):
+                    while isinstance(key.value, str) and key.value in [earlier.value for earlier in keys[:place]]:
+                        key.value += " (again)"
+        return super().construct_document(node)
+
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
         seen = set()
         for key, _ in node.value:
@@ -51,7 +61,10 @@ def load_settings(given: Path | str | None = None) -> Settings:
         raise SettingsError(f"{path}: this is not UTF-8 text. Save it as UTF-8.") from error
     if not isinstance(values, dict):
         raise SettingsError(f"{path}: expected keys such as timezone, country and meters. See `gridcast init`.")
-    return parse_settings(_with_environment(values, str(path)), str(path)).at(path.parent)
+    # Only the path of the events takes variables. Their notes are text.
+    events = values.pop("events", None)
+    values = _with_environment(values, str(path)) | {"events": expanded(events) if isinstance(events, str) else events}
+    return parse_settings(values, str(path)).at(path.parent)
 
 
 def parse_settings(values: Mapping[str, Any], place: str = "settings") -> Settings:

@@ -64,6 +64,8 @@ class Settings(OperationsSettings):
     tariffs: tuple[TariffSource, ...] = ()
     series: dict[str, SeriesSettings] = {}
     groups: dict[str, Names] = {}
+    # A list or a path, unchecked: a mistake in it costs one event, and must not cost the night its settings.
+    events: Any = None
     monthly: MonthlySettings = MonthlySettings()
 
     _folder: Path = PrivateAttr(default_factory=Path.cwd)

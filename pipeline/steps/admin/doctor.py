@@ -16,6 +16,7 @@ from pipeline.core.settings.sources import Source, WeatherSource
 from pipeline.lake import Snapshot
 from pipeline.lake.files import read_file
 from pipeline.lake.log import State
+from pipeline.steps.common.events import site_events
 from pipeline.steps.common.ingest import deliveries
 from pipeline.steps.common.site import Site
 from pipeline.steps.common.suites import check_own_suites
@@ -46,6 +47,7 @@ def examine(site: Site, deep: bool = False, now: datetime | None = None) -> Iter
     parts: list[tuple[str, Callable[[], _Said]]] = [
         ("settings", lambda: _settings(site, snapshot)),
         ("sources", lambda: _sources(site, snapshot, now)),
+        ("events", lambda: _events(site, snapshot)),
         ("lake", lambda: _lake(site, deep)),
         ("warehouse", lambda: _warehouse(site, deep)),
         ("readings", lambda: _readings(site, snapshot, now)),
@@ -75,6 +77,16 @@ def _settings(site: Site, snapshot: Snapshot) -> _Said:
     named = {station for stations in lists for station in stations or ()}
     for station in sorted(named - set(snapshot.stations)):
         yield "warning", f"station: '{station}' has no weather.{nearest(station, list(snapshot.stations))}"
+
+
+def _events(site: Site, snapshot: Snapshot) -> _Said:
+    if site.settings.events and not snapshot.series:
+        yield "warning", "They are checked once there are readings. Start with `gridcast ingest`."
+    elif site.settings.events:
+        events, mistakes = site_events(site, snapshot)
+        yield from (("failed", mistake) for mistake in mistakes)
+        if not mistakes:
+            yield "ok", f"{len(events):,} declared."
 
 
 def _sources(site: Site, snapshot: Snapshot, now: datetime) -> _Said:

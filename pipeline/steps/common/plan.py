@@ -10,10 +10,12 @@ from zoneinfo import ZoneInfo
 import pandas as pd
 
 from pipeline.core.errors import SettingsError, nearest
+from pipeline.core.events import Event
 from pipeline.core.groups import groups_of
 from pipeline.core.settings import Settings
 from pipeline.lake import Snapshot
 from pipeline.steps.common.checks import Check, check_frame
+from pipeline.steps.common.events import event_checks, site_events, stage_events
 from pipeline.steps.common.site import Site
 from pipeline.warehouse.runs import Run, start_run
 
@@ -40,15 +42,19 @@ def settings_version(settings: Settings) -> str:
 
 
 def stage_plan(site: Site, run: Run, shards: list[list[str]], checks: pd.DataFrame, is_partial: bool) -> Plan:
-    """Leave the plan and its checks for the run's other steps, and record that the run has started."""
-    site.lake.staging(run.run_id).write("checks", checks)
-    planned = write_plan(site, run, shards, is_partial)
+    """Leave the plan, its checks and events for the run's other steps, and record that the run has started."""
+    events, mistakes = site_events(site, site.lake.snapshot(run.data_version)) if site.settings.events else ((), ())
+    site.lake.staging(run.run_id).write("checks", check_frame(checks, event_checks(mistakes)))
+    planned = write_plan(site, run, shards, is_partial, events)
     start_run(site.warehouse, run)
     return planned
 
 
-def write_plan(site: Site, run: Run, shards: list[list[str]], is_partial: bool = False) -> Plan:
+def write_plan(
+    site: Site, run: Run, shards: list[list[str]], is_partial: bool = False, events: Sequence[Event] = ()
+) -> Plan:
     staging = site.lake.staging(run.run_id)
+    stage_events(site, run.run_id, events)
     for index, series_ids in enumerate(shards):
         staging.write_json(f"shard-{index}/series", series_ids)
     planned = Plan(run, len(shards), is_partial)

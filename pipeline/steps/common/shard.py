@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from pipeline.core.events import Event
 from pipeline.lake import Snapshot
 from pipeline.quality.validation_tables import Span
+from pipeline.steps.common.events import site_events, staged_events
 from pipeline.steps.common.plan import read_plan
 from pipeline.steps.common.site import Site
 from pipeline.warehouse.runs import Run
@@ -31,6 +33,12 @@ class Shard:
     @cached_property
     def stations(self) -> dict[str, tuple[str, ...]]:
         return {series_id: self.site.stations(series_id, self.snapshot) for series_id in self.series_ids}
+
+    @cached_property
+    def events(self) -> tuple[Event, ...]:
+        """The site's declared events as they stood when the run was planned: of every series, whenever known."""
+        staged = staged_events(self.site, self.run.run_id)
+        return site_events(self.site, self.snapshot)[0] if staged is None else staged
 
     @property
     def span(self) -> Span:

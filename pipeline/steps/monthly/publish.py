@@ -3,18 +3,21 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from datetime import date
 
 import pandas as pd
 
+from pipeline.core.dates import first_open_day
 from pipeline.core.errors import GridcastError
 from pipeline.core.months import month_name
 from pipeline.steps.common.checks import cause_of, check_frame
 from pipeline.steps.common.outcome import Outcome
 from pipeline.steps.common.plan import read_plan
 from pipeline.steps.common.positions import compare_with_contracts
-from pipeline.steps.common.shard import open_shard
+from pipeline.steps.common.shard import Shard, open_shard
 from pipeline.steps.common.site import Site
 from pipeline.steps.monthly.forecast import CHECKS, FRAMES, forecast_shard
+from pipeline.warehouse.events import write_events
 from pipeline.warehouse.monthly import publish_month, write_monthly_actuals
 from pipeline.warehouse.runs import end_run, fail_run, record_checks
 
@@ -59,6 +62,8 @@ def publish_monthly(site: Site, run_id: str, causes: Mapping[int, str] | None = 
                 publications, forecast, scales, actuals = (shard.read(name) for name in FRAMES)
                 publish_month(connection, run, publications, forecast, scales)
                 write_monthly_actuals(connection, run, actuals)
+                if shard.has("events"):
+                    write_events(connection, run, publications["series_id"], shard.read("events"), _known_on(shard))
                 compare_with_contracts(connection, site.settings, run.issue_date, shard.series_ids)
             record_checks(connection, run, checks)
             end_run(connection, run, "degraded" if outcome.problems else "success", outcome.summary())
@@ -67,3 +72,9 @@ def publish_monthly(site: Site, run_id: str, causes: Mapping[int, str] | None = 
             fail_run(site.warehouse, run, cause_of(error), checks)
         raise
     return outcome
+
+
+def _known_on(shard: Shard) -> date:
+    """The day of the run's account. A month that is run ahead of its issue date knows no more than its readings."""
+    settings, last = shard.site.settings, max(info.last for info in shard.snapshot.series.values())
+    return min(settings.monthly.issue_date(shard.run.issue_date), first_open_day(last.tz_convert(settings.timezone)))

@@ -21,6 +21,7 @@ from pipeline.shortterm.forecast import forecast_dates
 from pipeline.shortterm.members.registry import own_source
 from pipeline.shortterm.results.rows import Result
 from pipeline.shortterm.results.scoring import score_days
+from pipeline.steps.common.events import site_events
 from pipeline.steps.common.plan import settings_version, wanted_series, write_plan
 from pipeline.steps.common.shard import Shard, open_shard
 from pipeline.steps.common.site import Site
@@ -64,14 +65,16 @@ def backtest_dates(
         raise InputError(_no_readings(spans, first, last))
 
     version = settings_version(settings)
-    run_id = f"backtest-{key_of(version, snapshot.version, _own_code(site, list(spans)), first, refit, pieces)[:16]}"
+    events, mistakes = site_events(site, snapshot)
+    key = key_of(version, snapshot.version, _own_code(site, list(spans)), repr(events), first, refit, pieces)
+    run_id = f"backtest-{key[:16]}"
     run = Run(run_id, "nightly", last, settings.timezone, version, snapshot.version, settings.synthetic)
-    planned = write_plan(site, run, [[name] for name, _ in pieces])
+    planned = write_plan(site, run, [[name] for name, _ in pieces], events=events)
     periods = [[str(dates[0]), str(dates[-1])] for _, dates in pieces]
     site.lake.staging(run_id).write_json("periods", {"first": str(first), "refit": refit, "periods": periods})
 
     progress(0, len(pieces))
-    problems, shards = [], {}
+    problems, shards = list(mistakes), {}
     for done, (index, cause) in enumerate(run_shards(site, planned, _backtest_piece, workers), 1):
         if cause:
             problems.append(f"{pieces[index][0]}, {' to '.join(periods[index])}: {cause}")
@@ -79,7 +82,7 @@ def backtest_dates(
             shards[index] = open_shard(site, run_id, index)
         progress(done, len(pieces))
     if not shards:
-        raise GridcastError("\n".join(["No date could be replayed.", *problems[:5]]))
+        raise GridcastError("\n".join(["No date could be replayed.", *problems[len(mistakes) :][:5]]))
     forecast, scores = (
         pd.concat([shards[index].read(name) for index in sorted(shards)], ignore_index=True)
         for name in ("forecast", _DONE)
