@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pipeline.api.frames import readings_from, weather_from
+from pipeline.api.inputs import with_inputs
 from pipeline.core.dates import first_open_day, parse_date
 from pipeline.core.errors import ModelError, SettingsError
 from pipeline.core.settings import Settings, parse_settings
@@ -32,17 +33,19 @@ def forecast(
     load: pd.Series | pd.DataFrame,
     weather: pd.DataFrame | None = None,
     *,
+    inputs: pd.DataFrame | pd.Series | None = None,
     issue_date: date | str | None = None,
     **settings: Any,
 ) -> pd.DataFrame:
     """The rows of load_forecast for `issue_date`, by default the day that follows the last whole day of load.
 
     `load` is average MW, indexed by interval start, one series a column. `weather` is indexed by time, with columns
-    such as `temperature`, and should reach over the days to forecast. `settings` are those of gridcast.yaml:
-    `timezone` and `country` are required. A member that fails is named in a warning.
+    such as `temperature`, and should reach over the days to forecast. So should `inputs`, whose columns are
+    numbers or categories of your own. `settings` are those of gridcast.yaml: `timezone` and `country` are required.
+    A member that fails, or an input that is missing, is named in a warning.
     """
     site = _settings(settings)
-    day, every = _series(load, weather, issue_date, site)
+    day, every = _series(load, weather, inputs, issue_date, site)
     result = Result.concat(forecast_date(one, Options.of(site, one.series_id), day, MemoryStore()) for one in every)
     for fit in result.fits[result.fits["status"] == "failed"].itertuples():
         warnings.warn(f"{fit.model} was left out for {fit.series_id}: {fit.reason}", stacklevel=2)
@@ -54,12 +57,13 @@ def fitted_member(
     load: pd.Series,
     weather: pd.DataFrame | None = None,
     *,
+    inputs: pd.DataFrame | pd.Series | None = None,
     issue_date: date | str | None = None,
     **settings: Any,
 ) -> tuple[Member, Windows]:
     """One member as the night fits it, and the window from which it forecasts `issue_date`."""
     site = _settings(settings | {"members": [name]})
-    day, (series, *_) = _series(load, weather, issue_date, site)
+    day, (series, *_) = _series(load, weather, inputs, issue_date, site)
     options, history = Options.of(site, series.series_id), build_history(series, day, site.horizon_days)
     if due := obstacle(history, day):
         raise ModelError(due[1])
@@ -85,7 +89,11 @@ def _settings(given: dict[str, Any]) -> Settings:
 
 
 def _series(
-    load: pd.Series | pd.DataFrame, weather: pd.DataFrame | None, issue_date: date | str | None, site: Settings
+    load: pd.Series | pd.DataFrame,
+    weather: pd.DataFrame | None,
+    inputs: pd.DataFrame | pd.Series | None,
+    issue_date: date | str | None,
+    site: Settings,
 ) -> tuple[date, list[Series]]:
     every = readings_from(load, site.timezone)
     if issue_date is None:
@@ -93,7 +101,7 @@ def _series(
         day = first_open_day(last)
     else:
         day = parse_date(str(issue_date)[:10], "issue_date")
-    repaired = repair_weather(weather_from(weather, site.timezone))
+    repaired = repair_weather(with_inputs(weather_from(weather, site.timezone), inputs, day, site))
     return day, [
         Series(rows["series_id"].iloc[0], repair_load(rows, site.calendar, day), repaired, site.calendar)
         for rows in every

@@ -13,9 +13,9 @@ def readings_from(load: pd.Series | pd.DataFrame, timezone: str) -> list[pd.Data
     if isinstance(load, pd.Series):
         load = load.to_frame("load" if load.name is None else load.name)
     every = []
-    for name, values in _numbers(load, "load", timezone).items():
+    for name, values in numbers_by_time(load, "load", timezone).items():
         values = values.dropna()
-        minutes = _step(values.index)
+        minutes = step_minutes(values.index)
         if not 1 <= minutes <= 60 or DAY_MINUTES % minutes:
             cause = f"its readings are {minutes} minutes apart" if minutes else "it has fewer than two readings"
             raise InputError(f"load, column '{name}': {cause}. Pass readings at a step of 1 to 60 minutes.")
@@ -31,18 +31,18 @@ def weather_from(weather: pd.DataFrame | None, timezone: str) -> pd.DataFrame:
     """Values at instants, or for whole local days. Precipitation and price hold for the step from their time."""
     if weather is None:
         weather = pd.DataFrame({"temperature": []}, index=pd.DatetimeIndex([]))
-    frame = _numbers(weather.to_frame() if isinstance(weather, pd.Series) else weather, "weather", timezone)
+    frame = numbers_by_time(weather.to_frame() if isinstance(weather, pd.Series) else weather, "weather", timezone)
     for name in frame.columns.difference(list(WEATHER_UNITS)):
         hint = nearest(str(name), list(WEATHER_UNITS))
         raise InputError(f"weather: unknown column '{name}'.{hint} Keep only these: {', '.join(WEATHER_UNITS)}.")
-    step = _step(frame.index)
+    step = step_minutes(frame.index)
     rows = frame.rename_axis("time").reset_index().melt("time", var_name="variable").dropna()
     minutes = DAY_MINUTES if step > DAY_MINUTES - 120 else step * rows["variable"].isin(["precipitation", "price"])
     never = pd.Series(dtype="datetime64[us, UTC]")
     return rows.assign(station="site", interval_minutes=minutes, issued_at=never)[list(WEATHER)]
 
 
-def _numbers(frame: pd.DataFrame, place: str, timezone: str) -> pd.DataFrame:
+def numbers_by_time(frame: pd.DataFrame, place: str, timezone: str) -> pd.DataFrame:
     if not isinstance(frame, pd.DataFrame) or not isinstance(frame.index, pd.DatetimeIndex):
         raise InputError(f"{place}: expected a pandas Series or DataFrame indexed by time. Use set_index on the times.")
     try:
@@ -60,7 +60,7 @@ def _numbers(frame: pd.DataFrame, place: str, timezone: str) -> pd.DataFrame:
         raise InputError(f"{place}: {error}. Keep only columns of numbers.") from None
 
 
-def _step(times: pd.DatetimeIndex) -> int:
+def step_minutes(times: pd.DatetimeIndex) -> int:
     """The commonest number of minutes between two times, or 0."""
     steps, counts = np.unique(np.diff(epoch_minutes(times)), return_counts=True)
     return int(steps[counts.argmax()]) if len(steps) else 0

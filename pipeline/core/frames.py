@@ -19,6 +19,7 @@ WEATHER_UNITS = {
     "price": "the user's own",
 }
 TARIFF_STATION = "tariff"
+INPUT_PREFIX = "input:"
 
 # One row for each interval from the first reading to the last. `flag` is null for a sound reading.
 CLEANED = ("series_id", "interval_start", "interval_minutes", "raw_mw", "clean_mw", "flag")

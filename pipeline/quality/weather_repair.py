@@ -6,6 +6,7 @@ import pandas as pd
 from pipeline.core.arrays import carry_forward, earlier, last_true, quantile
 from pipeline.core.frames import CLEANED_WEATHER
 from pipeline.core.grid import DAY_MINUTES, Floats, Ints, Mask, epoch_minutes
+from pipeline.core.inputs import with_categories
 
 _TEMPERATURES = ("temperature", "temperature_max", "temperature_min")
 POSSIBLE = dict.fromkeys(_TEMPERATURES, (-70.0, 58.0)) | {
@@ -27,7 +28,7 @@ def repair_weather(weather: pd.DataFrame) -> pd.DataFrame:
     A faulty observation takes the value before it, if that is recent, and is NaN otherwise. Forecasts are only
     checked against what is physically possible.
     """
-    frame = weather.sort_values(["station", "variable", "time"], kind="stable", ignore_index=True)
+    frame = with_categories(weather).sort_values(["station", "variable", "time"], kind="stable", ignore_index=True)
     raw = frame["value"].to_numpy(np.float64)
     limits = {bound: frame["variable"].map({k: v[bound] for k, v in POSSIBLE.items()}) for bound in (0, 1)}
     impossible = (raw < limits[0].to_numpy(float)) | (raw > limits[1].to_numpy(float)) | np.isinf(raw)

@@ -1,6 +1,6 @@
 """Readings and weather from files, SQL and a weather service.
 
 `connectors` fetch bytes or rows, and hand them to `reading`. That has `tables` cut them into columns of cells, `times`
-place each row in UTC, and `meters` or `weather` make a frame of the values. `text` knows what one cell or header says,
-`context` records each decision, and `setup` turns the decisions into settings.
+place each row in UTC, and `meters`, `weather` or `inputs` make a frame of the values. `text` knows what one cell or
+header says, `context` records each decision, and `setup` turns the decisions into settings.
 """

@@ -6,8 +6,9 @@ from typing import TypeVar
 import pandas as pd
 
 from pipeline.core.errors import InputError
-from pipeline.core.settings.sources import MeterReading, TariffSource, WeatherSource
+from pipeline.core.settings.sources import InputSource, MeterReading, TariffSource, WeatherSource
 from pipeline.sources.context import Context, NoTable, Precedents, Unsettled, listed
+from pipeline.sources.inputs.reader import read_inputs
 from pipeline.sources.meters.reader import Content, read_meters
 from pipeline.sources.tables.containers import parts_of
 from pipeline.sources.tables.table import Table
@@ -23,6 +24,8 @@ def read_table(table: Table, context: Context) -> Content:
         return read_meters(table, options, context)
     if isinstance(options, WeatherSource):
         return Content(read_weather(table, options, context))
+    if isinstance(options, InputSource):
+        return Content(read_inputs(table, options, context))
     assert isinstance(options, TariffSource)
     return Content(read_tariff(table, options, context))
 

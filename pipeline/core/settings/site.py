@@ -11,7 +11,7 @@ from pipeline.core.calendar import Calendar
 from pipeline.core.settings.base import Names, Section, Zone, with_home
 from pipeline.core.settings.monthly import MonthlySettings
 from pipeline.core.settings.operations import OperationsSettings
-from pipeline.core.settings.sources import MeterSource, TariffSource, WeatherSource
+from pipeline.core.settings.sources import InputSource, MeterSource, Source, TariffSource, WeatherSource
 
 Profile = Literal["full", "fleet"]
 
@@ -62,6 +62,7 @@ class Settings(OperationsSettings):
     meters: tuple[MeterSource, ...] = Field(min_length=1)
     weather: tuple[WeatherSource, ...] = ()
     tariffs: tuple[TariffSource, ...] = ()
+    inputs: tuple[InputSource, ...] = ()
     series: dict[str, SeriesSettings] = {}
     groups: dict[str, Names] = {}
     # A list or a path, unchecked: a mistake in it costs one event, and must not cost the night its settings.
@@ -84,10 +85,14 @@ class Settings(OperationsSettings):
 
     @model_validator(mode="after")
     def _distinct_sources(self) -> Self:
-        names = [source.name for source in (*self.meters, *self.weather, *self.tariffs) if source.name]
+        names = [source.name for source in self.sources if source.name]
         if twice := [name for name in names if names.count(name) > 1]:
             raise ValueError(f"two sources have the name '{twice[0]}', and would skip each other's data. Rename one.")
         return self
+
+    @property
+    def sources(self) -> tuple[Source, ...]:
+        return (*self.meters, *self.weather, *self.tariffs, *self.inputs)
 
     @property
     def folder(self) -> Path:

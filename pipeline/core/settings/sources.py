@@ -193,3 +193,43 @@ class TariffSource(Source):
 
     def _choice(self) -> tuple[object, ...]:
         return ("tariff", self.value)
+
+
+class InputSource(Source):
+    """`columns` gives each input's name its column. `between` says what holds where a list has no row."""
+
+    columns: dict[str, str] = Field(min_length=1)
+    categories: Names = ()
+    series: Names | None = Field(default=None, min_length=1)
+    series_column: str | None = None
+    issued_at: str | None = None
+    until: str | None = None
+    between: Literal["missing", "zero", "hold"] | None = None
+
+    @property
+    def is_list(self) -> bool:
+        """Whether the rows are periods, exceptions or changes, and not one for each interval."""
+        return bool(self.until) or self.between in ("zero", "hold")
+
+    def _choice(self) -> tuple[object, ...]:
+        return ("inputs", sorted(self.columns.items()), self.series, self.series_column)
+
+    @field_validator("columns", mode="before")
+    @classmethod
+    def _named_after_their_columns(cls, columns: Any) -> Any:
+        columns = [columns] if isinstance(columns, str) else columns
+        return {str(name): name for name in columns} if isinstance(columns, list) else columns
+
+    @model_validator(mode="after")
+    def _names_fit(self) -> Self:
+        for name in self.columns:
+            if "=" in name or not name.strip():
+                raise ValueError(f"'{name}' cannot name an input. Write a name without '=', as in {{shift: COLUMN}}.")
+        for name in sorted(set(self.categories) - set(self.columns)):
+            raise ValueError(f"categories: '{name}' is not among the inputs of columns, {', '.join(self.columns)}.")
+        if self.is_list and not self.issued_at and "*" in (self.path or ""):
+            raise ValueError(
+                "a list speaks for all days from its first row on, so several files would overwrite each other. "
+                "Name one file in path, or set issued_at."
+            )
+        return self

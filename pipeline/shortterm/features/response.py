@@ -18,7 +18,13 @@ from numpy.typing import NDArray
 from pipeline.core.grid import Floats, Mask
 from pipeline.shortterm.data.batch import shared
 from pipeline.shortterm.data.calendar_columns import Days
-from pipeline.shortterm.features.response_terms import daily_terms, hourly_terms, slots_of_hours, special_terms
+from pipeline.shortterm.features.response_terms import (
+    daily_terms,
+    hourly_terms,
+    input_terms,
+    slots_of_hours,
+    special_terms,
+)
 
 # All by judgement. The level is linear between knots, and its terms are large so that the penalty hardly holds it.
 _PENALTY = 0.3
@@ -55,13 +61,22 @@ class Response:
         return self.left_out[np.clip(calendar["day_number"] - self.first_day, 0, len(self.left_out) - 1)]
 
     def of(self, weather: dict[str, Floats], calendar: Days, slots: int) -> NDArray[np.float32]:
-        """The response on (rows, days) of consecutive days, as (rows, days, slots)."""
+        """The response on (rows, days) of consecutive days, as (rows, days, slots), less that to the user's inputs."""
         if self.coefficients is None:
             return np.zeros((*calendar["off"].shape, slots), dtype=np.float32)
         daily, hourly = _terms(weather, calendar, self.holiday_ids)
         hours = daily @ self.coefficients[: daily.shape[-1]] + self._shift(calendar)
-        for term, by_hour in zip(hourly, self.coefficients[daily.shape[-1] :], strict=True):
+        for term, by_hour in zip(hourly, self.coefficients[daily.shape[-1] :][: len(hourly)], strict=True):
             hours += term * by_hour
+        return np.asarray(hours if slots == 24 else hours @ _hours_to_slots(slots))
+
+    def of_inputs(self, weather: dict[str, Floats], calendar: Days, slots: int) -> NDArray[np.float32]:
+        """The response to the user's inputs, which must be on their scales. Their terms are the last."""
+        hours = np.zeros((*calendar["off"].shape, 24), dtype=np.float32)
+        if self.coefficients is not None:
+            terms = list(input_terms(weather, calendar))
+            for term, by_hour in zip(terms, self.coefficients[len(self.coefficients) - len(terms) :], strict=True):
+                hours += term * by_hour
         return np.asarray(hours if slots == 24 else hours @ _hours_to_slots(slots))
 
     def of_special_days(self, calendar: Days, slots: int) -> NDArray[np.float32]:
@@ -105,7 +120,7 @@ def _factored(usable: Mask, weather: dict[str, Floats], calendar: Days) -> _Ridg
     level = _LEVEL_SIZE * np.maximum(1 - np.abs(np.arange(len(usable))[:, None] - knots) / _LEVEL_KNOT_DAYS, 0)
     holiday_ids = tuple(np.setdiff1d(calendar["holiday_id"], [0]))
     daily = np.hstack([daily_terms(calendar, holiday_ids), level])[usable]
-    terms = [term[usable].T for term in hourly_terms(weather, calendar)]
+    terms = [term[usable].T for term in (*hourly_terms(weather, calendar), *input_terms(weather, calendar))]
     hourly = np.stack(terms, axis=1, dtype=np.float64) if terms else np.zeros((24, 0, len(daily)))
 
     # The daily block is factored once, and partialled out of each hour's own.

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from scipy.signal import lfilter
 
 from pipeline.core.grid import Floats
+from pipeline.core.inputs import is_input
 from pipeline.shortterm.data.calendar_columns import Days
 
 YEAR_DAYS = 365.25
@@ -112,16 +113,27 @@ def daily_terms(calendar: Days, holiday_ids: tuple[int, ...]) -> NDArray[np.floa
     return np.concatenate([special_terms(calendar, holiday_ids), np.stack(terms, axis=-1, dtype=np.float32)], axis=-1)
 
 
-def hourly_terms(weather: dict[str, Floats], calendar: Days) -> Iterator[NDArray[Any]]:
-    def hourly(name: str) -> NDArray[np.float32]:
-        values = weather[name].astype(np.float32)
-        return values if values.shape[-1] == 24 else values[..., slots_of_hours(values.shape[-1])].mean(axis=-1)
+def _by_hour(table: Floats) -> NDArray[np.float32]:
+    values = table.astype(np.float32)
+    return values if values.shape[-1] == 24 else values[..., slots_of_hours(values.shape[-1])].mean(axis=-1)
 
+
+def input_terms(weather: dict[str, Floats], calendar: Days) -> Iterator[NDArray[Any]]:
+    """Each scaled input at that hour. A bend at its mean, the kind of day and the rest of its day refine that."""
+    for name in filter(is_input, weather):
+        now = _by_hour(weather[name])
+        yield now
+        rest_of_day = now.mean(axis=-1, keepdims=True) - now
+        for term in (np.maximum(now, 0), now * calendar["off"][..., None], rest_of_day):
+            yield _REFINEMENT_SIZE * term
+
+
+def hourly_terms(weather: dict[str, Floats], calendar: Days) -> Iterator[NDArray[Any]]:
     if "irradiance" in weather:
-        yield hourly("irradiance") / _IRRADIANCE_UNIT
+        yield _by_hour(weather["irradiance"]) / _IRRADIANCE_UNIT
     if "temperature" not in weather:
         return
-    now = hourly("temperature")
+    now = _by_hour(weather["temperature"])
     quick = smoothed(now, _QUICK_HOURS)
     highest = np.broadcast_to(now.max(axis=-1, keepdims=True), now.shape)
     for celsius in (now, quick, smoothed(now, _SLOW_HOURS), highest):
@@ -133,4 +145,4 @@ def hourly_terms(weather: dict[str, Floats], calendar: Days) -> Iterator[NDArray
         degrees = _SIZE_A_DEGREE * np.maximum(beyond_c, 0)
         yield from (degrees * factor[..., None] for factor in by_day)
         if "humidity" in weather:
-            yield degrees * (hourly("humidity") - _USUAL_HUMIDITY) / _HUMIDITY_UNIT
+            yield degrees * (_by_hour(weather["humidity"]) - _USUAL_HUMIDITY) / _HUMIDITY_UNIT

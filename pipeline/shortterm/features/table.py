@@ -14,6 +14,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from pipeline.core.arrays import mean
 from pipeline.core.grid import Floats, Ints
+from pipeline.core.inputs import is_input
 from pipeline.shortterm.data.batch import shared
 from pipeline.shortterm.data.calendar_columns import Days
 from pipeline.shortterm.data.load_scale import LoadScale
@@ -58,7 +59,7 @@ class Features:
     @property
     def core(self) -> Ints:
         """The indices of a compact subset, for models whose cost grows fast with their features."""
-        return np.flatnonzero([name in _CORE for name in self.names])
+        return np.flatnonzero([name in _CORE or (is_input(name) and name.endswith("_0")) for name in self.names])
 
     @property
     def reference(self) -> NDArray[Any]:
@@ -94,6 +95,10 @@ def build_features(
 ) -> Features:
     rows, _, slots = load_mw.shape
     load = scale.forward(load_mw)
+    if any(map(is_input, weather)):
+        # Every lag is as it would have been with the forecast day's inputs, so no member has to learn that itself.
+        by_inputs = response.of_inputs(weather, calendar, slots)
+        load = load - by_inputs[:, :-1] + by_inputs[:, -1:]
     base = load[:, -1].mean(axis=1, keepdims=True)
     load = (load - base[:, None]).astype(np.float32)
     alike = _latest_alike(calendar)

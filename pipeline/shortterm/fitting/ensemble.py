@@ -115,7 +115,8 @@ def _fit(name: str, options: Mapping[str, Any], ensemble: Ensemble, store: Model
         if score > _NONSENSE_ERRORS * baseline + _NONSENSE_SHARE * last_week_mw:
             raise ModelError(f"Its error on held-out days is {score:.4g} MW, against {baseline:.4g} MW for {BASELINE}.")
         new_days = int((refit.rows >= anchor.before).sum())
-        if not hasattr(member, "update") or new_days > _REFIT_SHARE * len(refit.rows):
+        is_much_new = new_days > _REFIT_SHARE * len(refit.rows) or refit.input_scales != anchor.input_scales
+        if not hasattr(member, "update") or is_much_new:
             member = new_member(name, options)
             member.fit(refit.windows, refit.target_mw)
         elif new_days:

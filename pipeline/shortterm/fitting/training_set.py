@@ -4,7 +4,7 @@ The anchor is the first of a month, eight to twelve weeks back. The anchor's mod
 their errors over them are the out-of-sample history that the blend and the quantiles learn from.
 """
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass, field, replace
 from datetime import time, timedelta
 from functools import cached_property
 from typing import Any
@@ -19,12 +19,15 @@ from pipeline.shortterm.data.history import PAST_DAYS, History
 from pipeline.shortterm.data.load_scale import LoadScale
 from pipeline.shortterm.features.response import Response
 from pipeline.shortterm.features.windows import Windows
+from pipeline.shortterm.weather.inputs import InputScale, input_tables, scaled_inputs
 from pipeline.shortterm.weather.series_weather import SeriesWeather, series_weather
 from pipeline.shortterm.weather.tables import station_weather
 
 # By judgement: eight weeks of errors settle the blend's weights, and three are the least that will do.
 _HELD_OUT_DAYS = 56
 _FEWEST_HELD_OUT_DAYS = 21
+# By judgement: an input is new until the anchor has seen it for so long after its first change.
+_NEW_INPUT_DAYS = 56
 _SHORT_HISTORY_DAYS = 300
 _SHORT_HISTORY_HELD_OUT_SHARE = 0.3
 
@@ -37,6 +40,7 @@ class TrainingSet:
     weather: SeriesWeather
     scale: LoadScale
     before: int
+    input_scales: dict[str, InputScale] = field(default_factory=dict)
 
     @cached_property
     def rows(self) -> Ints:
@@ -60,10 +64,10 @@ class TrainingSet:
         if not len(self.rows):
             return Response()
         usable = np.isin(np.arange(self.before - len(load), self.before), self.rows)
-        return Response.fit(self.scale.forward(load), usable, weather, calendar)
+        return Response.fit(self.scale.forward(load), usable, scaled_inputs(weather, self.input_scales), calendar)
 
     def make_windows(self, load_mw: Floats, weather: dict[str, Floats], calendar: dict[str, NDArray[Any]]) -> Windows:
-        return Windows(load_mw, weather, calendar, self.scale, self.response)
+        return Windows(load_mw, weather, calendar, self.scale, self.response, self.input_scales)
 
     def windows_of(self, rows: Ints) -> Windows:
         """The windows of past days, with the weather that they had."""
@@ -85,19 +89,31 @@ class TrainingSet:
     def digest(self) -> str:
         load, weather, calendar = self._tables
         names = np.array([*weather, *calendar])
-        return data_digest(load, self.target_mw, self.rows, names, *weather.values(), *calendar.values())
+        scales = [np.array(astuple(scale)) for scale in self.input_scales.values()]
+        return data_digest(load, self.target_mw, self.rows, names, *weather.values(), *calendar.values(), *scales)
 
 
 def training_sets(
     history: History, weather_rows: pd.DataFrame, refit: int, run_at: time, leads: int
 ) -> tuple[TrainingSet, TrainingSet]:
-    """The anchor's set and the refit's. The anchor's data alone sets the scale and the stations' weights."""
+    """The anchor's set and the refit's. The anchor's data alone sets the scale and the stations' weights.
+
+    It also sets the inputs' scales, unless one is new. The two sets then differ in them, and members are fitted afresh.
+    """
     anchor = _anchor(history, refit)
     rows = history.training_rows(anchor)
     stations = station_weather(weather_rows, history.grid, run_at, leads)
     weather = series_weather(stations, history.sound, history.calendar["off"], rows)
     scale = LoadScale.of(history.load[rows])
-    return TrainingSet(history, weather, scale, anchor), TrainingSet(history, weather, scale, refit)
+    inputs = input_tables(weather_rows, history.grid, history.training_rows(refit), run_at, leads)
+    weather = weather.with_inputs(inputs)
+    is_new = any(own.changed > anchor - _NEW_INPUT_DAYS for own in inputs.values())
+    at_anchor, at_refit = (
+        {name: InputScale.of(own.known[span]) for name, own in inputs.items()}
+        for span in (rows, history.training_rows(refit) if is_new else rows)
+    )
+    at_first = TrainingSet(history, weather, scale, anchor, at_anchor)
+    return at_first, replace(at_first, before=refit, input_scales=at_refit)
 
 
 def _anchor(history: History, refit: int) -> int:

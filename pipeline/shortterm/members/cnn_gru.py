@@ -145,7 +145,7 @@ class CnnGru(NeuralMember):
         channels = [past_load(windows, self.days, self.relative)]
         if self.day_inputs:
             # Each hour also gets what was known of the same hour a day later, so the last 24 get the forecast day.
-            known = [windows.calendar["off"][..., None], windows.weather.get("temperature")]
+            known = [windows.calendar["off"][..., None], windows.weather.get("temperature"), *windows.inputs.values()]
             parts = slice(-self.days - 1, -1), slice(-self.days, None)
             channels += [values[:, part] for values in known if values is not None for part in parts]
         hourly = np.stack([_hourly(values) for values in channels], axis=2)

@@ -137,6 +137,7 @@ class MsdLstm(NeuralMember):
             by_day += [windows.calendar[name][:, part] for name in ("off", "holiday") for part in (past, next_day)]
             if "temperature" in windows.weather:
                 by_slot += [windows.weather["temperature"][:, part] for part in (past, next_day)]
+            by_slot += [values[:, part] for values in windows.inputs.values() for part in (past, next_day)]
         daily = np.stack(by_day, 2, dtype=np.float32) if by_day else np.zeros((len(windows), self.days, 0))
 
         def sequences(days: Indices, slots: Indices) -> NDArray[np.floating]:

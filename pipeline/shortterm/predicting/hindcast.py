@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pipeline.core.arrays import mean
+from pipeline.core.frames import QUANTILES
 from pipeline.core.grid import Floats, Ints
 from pipeline.shortterm.fitting.ensemble import Ensemble
 from pipeline.shortterm.members.registry import BASELINE, PRIOR_WEIGHTS, USUAL_PRIOR_WEIGHT
@@ -53,7 +54,19 @@ class Hindcast:
     def quantiles(self) -> Floats:
         size, shape = error_sizes(self.record, self.asked)
         size = np.maximum(np.hypot(size, self._unseen_forecast_error()), self._climatology_error())
-        return quantiles_of(self.record, self.asked, size, shape)
+        return quantiles_of(self.record, self.asked, self._with_missing_inputs(size, shape), shape)
+
+    def _with_missing_inputs(self, size: Floats, shape: Floats) -> Floats:
+        """Where an input is missing, the 80% band also holds the forecasts at both ends of that input's range."""
+        training, origins = self.ensemble.refit, self.origins.take(self.asked)
+        moved = np.zeros_like(size)
+        for name, scale in training.input_scales.items():
+            is_missing = np.isnan(training.weather.inputs[name].given(origins.issues, origins.leads))
+            for end in (scale.low, scale.high) if is_missing.any() else ():
+                other = self.again(origins.with_ahead({name: np.where(is_missing, end, self.ahead[name][self.asked])}))
+                distance = np.abs(self.blend.scale.forward(other) - self.record.point[self.asked])
+                moved = np.fmax(moved, distance * is_missing.any(axis=(1, 2), keepdims=True))
+        return np.asarray(size + moved / shape[QUANTILES.index(0.9), ..., None])
 
     def _climatology_error(self) -> Floats | float:
         """Where the weather is climatology: the size of the errors that climatology has lately given."""

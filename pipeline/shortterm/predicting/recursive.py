@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pipeline.core.grid import Floats, Ints, Mask
+from pipeline.core.inputs import is_input
 from pipeline.shortterm.data.calendar_columns import ORDINARY
 from pipeline.shortterm.data.history import MAX_STALE_DAYS, PAST_DAYS, History
 from pipeline.shortterm.features.windows import Windows
@@ -70,9 +71,20 @@ class Origins:
         """The days ahead are as warm as the last week was on average."""
         if "temperature" not in self.weather:
             return self
-        celsius = self.weather["temperature"].copy()
-        celsius[:, _BEFORE:] = celsius[:, _BEFORE - 7 : _BEFORE].mean(axis=1, keepdims=True)
-        return replace(self, weather=self.weather | {"temperature": celsius})
+        week = self.weather["temperature"][:, _BEFORE - 7 : _BEFORE]
+        return self.with_ahead({"temperature": week.mean(axis=1, keepdims=True)})
+
+    def with_recent_inputs(self) -> "Origins":
+        """In the days ahead the user's inputs are at their mean of the last week."""
+        recent = {name: values[:, _BEFORE - 7 : _BEFORE] for name, values in self.weather.items() if is_input(name)}
+        return self.with_ahead({name: week.mean(axis=1, keepdims=True) for name, week in recent.items()})
+
+    def with_ahead(self, ahead: dict[str, Floats]) -> "Origins":
+        """These variables have other values in the days ahead."""
+        changed = {name: self.weather[name].copy() for name in ahead}
+        for name, values in ahead.items():
+            changed[name][:, _BEFORE:] = values
+        return replace(self, weather=self.weather | changed)
 
     def warmer_by(self, degrees: Floats) -> "Origins":
         """Each day ahead is warmer by its own number of degrees."""

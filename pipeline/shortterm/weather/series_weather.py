@@ -1,12 +1,13 @@
 """One series' weather: the past without gaps, and the days ahead as each run could know them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from pipeline.core.arrays import carry_forward, earlier, first_known, last_true, mean
 from pipeline.core.frames import WEATHER_BASES
 from pipeline.core.grid import Floats, Ints, Mask
+from pipeline.shortterm.weather.inputs import InputTables
 from pipeline.shortterm.weather.stations import join_stations, station_weights
 from pipeline.shortterm.weather.tables import StationWeather
 
@@ -24,13 +25,20 @@ _ANOMALY_FADE_DAYS = 2.0
 
 @dataclass(frozen=True, eq=False)
 class SeriesWeather:
-    """Tables by variable. `past` has no gaps; `known` marks the days whose temperature is not made up."""
+    """Tables by variable. `past` has no gaps; `known` marks the days whose temperature is not made up.
+
+    Of the user's own inputs, only `past` is among these tables.
+    """
 
     past: dict[str, Floats]
     observed: dict[str, Floats]
     forecast: dict[str, Floats]
     normal: dict[str, Floats]
     known: Mask
+    inputs: dict[str, InputTables] = field(default_factory=dict)
+
+    def with_inputs(self, inputs: dict[str, InputTables]) -> "SeriesWeather":
+        return replace(self, past=self.past | {name: own.past for name, own in inputs.items()}, inputs=inputs)
 
     def ahead(self, issues: Ints, leads: int, best: int = FORECAST) -> tuple[dict[str, Floats], Ints]:
         """The weather of the `leads` days from each issue row, (issues, leads, slots), and each value's basis.
@@ -40,6 +48,9 @@ class SeriesWeather:
         days, lead = issues[:, None] + np.arange(leads), np.arange(leads)
         values, bases = {}, {}
         for name, past in self.past.items():
+            if own := self.inputs.get(name):
+                values[name] = first_known(own.given(issues, leads), own.usual[days])
+                continue
             observed = self.observed[name][days]
             forecast = self.forecast[name][lead, days] if name in self.forecast else np.full_like(observed, np.nan)
             known = first_known(*((observed, forecast) if best == OBSERVED else (forecast, observed)))

@@ -9,6 +9,7 @@ import pandas as pd
 
 from pipeline.core.arrays import first_known
 from pipeline.core.grid import DAY_MINUTES, DayGrid, Floats, Ints, epoch_minutes, local_moment, midnight
+from pipeline.core.inputs import is_input
 
 # By judgement: the widest gap that is interpolated, which lets six-hourly values through; how long a day's last value
 # is held; and how far any value reaches on its own.
@@ -58,7 +59,8 @@ def station_weather(weather: pd.DataFrame, grid: DayGrid, run_at: time, leads: i
 
 @lru_cache(maxsize=2)
 def _station_weather(same: _Same, grid: DayGrid, run_at: time, leads: int) -> dict[str, StationWeather]:
-    weather = same.rows[same.rows["value"].notna()]
+    inputs = list(filter(is_input, same.rows["variable"].unique()))
+    weather = same.rows[same.rows["value"].notna() & ~same.rows["variable"].isin(inputs)]
     if weather.empty:
         return {}
     length = weather["interval_minutes"].to_numpy(np.int64)

@@ -12,7 +12,7 @@ import pyarrow as pa
 import sqlalchemy as sa
 
 from pipeline.core.errors import InputError, nearest
-from pipeline.core.settings.sources import Source, SqlSettings
+from pipeline.core.settings.sources import InputSource, Source, SqlSettings
 from pipeline.sources.connectors.delivery import Delivery, Problem, reading_digest
 from pipeline.sources.context import Context, Precedents, listed, quoted
 from pipeline.sources.reading import read_table
@@ -37,7 +37,9 @@ def deliver_rows(
     key, origin = f"sql:{source.key}", source.name or source.place
     digest = reading_digest(source, site_zone)
     mark = marks[key] if marks.get(key, {}).get("digest") == digest else {}
-    table, position = _fetch(source.sql, source.time[0], origin, folder, mark, now)
+    # A row that is struck from a list shows only in the whole list.
+    since = {} if isinstance(source, InputSource) and source.is_list else mark
+    table, position = _fetch(source.sql, source.time[0], origin, folder, since, now)
     context = Context(source, site_zone, Precedents({name: list(own) for name, own in mark.get("shown", {}).items()}))
     frame = read_table(table, context).frame
     if "stamp" in context.decisions and context.decisions["stamp"].is_setting:

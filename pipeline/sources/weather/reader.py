@@ -10,7 +10,8 @@ import pyarrow.compute as pc
 from pipeline.core.errors import InputError
 from pipeline.core.frames import TARIFF_STATION, WEATHER
 from pipeline.core.grid import DAY_MINUTES, Floats, Ints
-from pipeline.core.settings.sources import TariffSource, WeatherSource
+from pipeline.core.inputs import is_input, is_known_ahead
+from pipeline.core.settings.sources import InputSource, TariffSource, WeatherSource
 from pipeline.core.units import Unit
 from pipeline.sources.context import Context, Unsettled, listed
 from pipeline.sources.tables.numbers import is_numeric, read_numbers
@@ -32,6 +33,8 @@ from pipeline.sources.times.zones import Zone, zone_of
 from pipeline.sources.weather.columns import choose_variables, unit_of, variable_named
 
 DEFAULT_STATION = "weather"
+_EVERY_INTERVAL = "Write a row for every interval, or both ends of each."
+_BETWEEN = "Set between: zero if the rows are exceptions, hold if they are changes, or missing if the rest is unknown."
 _SEVERAL = "If a column names the station or a forecast's issue time, set station_column or issued_at."
 
 
@@ -44,6 +47,11 @@ class _Layout:
     issued: Floats
     groups: Ints
 
+    @classmethod
+    def of(cls, rows: Rows, stations: np.ndarray, issued: Floats) -> "_Layout":
+        station_codes, issue_codes = pd.factorize(stations)[0], pd.factorize(issued, use_na_sentinel=False)[0]
+        return cls(rows, stations, issued, pd.factorize(station_codes * len(issued) + issue_codes)[0])
+
 
 def read_weather(table: Table, source: WeatherSource, context: Context) -> pd.DataFrame:
     chosen: dict[str, int] = {}
@@ -55,10 +63,8 @@ def read_weather(table: Table, source: WeatherSource, context: Context) -> pd.Da
     named = [name for name in (source.issued_at, source.station_column) if name]
     rows = timed_rows(table, named, choose, context)
     chosen = chosen or {_variable_of_days(table, source, context): rows.values[0]}
-    stations, issued = _stations(rows, source, context), _issue_times(rows, source, context)
-    station_codes, issue_codes = pd.factorize(stations)[0], pd.factorize(issued, use_na_sentinel=False)[0]
-    groups = pd.factorize(station_codes * len(issued) + issue_codes)[0]
-    layout = _Layout(rows, stations, issued, groups)
+    stations, issued = _stations(rows, source, context), issue_times(rows, source, context)
+    layout = _Layout.of(rows, stations, issued)
 
     values, units = {}, {}
     # Temperatures first, since their unit says which system the others are in.
@@ -86,9 +92,16 @@ def read_tariff(table: Table, source: TariffSource, context: Context) -> pd.Data
         return found
 
     rows = timed_rows(table, [source.value] if source.value else [], choose, context)
-    count = len(rows.table)
-    layout = _Layout(rows, np.full(count, TARIFF_STATION, object), np.full(count, np.nan), np.zeros(count, np.int64))
-    return _frame(layout, {"price": read_numbers(rows.table, rows.values[0], context)}, {"price": Unit("")}, context)
+    stations, never = np.full(len(rows.table), TARIFF_STATION, object), np.full(len(rows.table), np.nan)
+    prices = {"price": read_numbers(rows.table, rows.values[0], context)}
+    return known_ahead_frame(rows, stations, never, prices, context)
+
+
+def known_ahead_frame(
+    rows: Rows, stations: np.ndarray, issued: Floats, values: dict[str, Floats], context: Context
+) -> pd.DataFrame:
+    """Prices or inputs: each value holds for its interval, in the user's own unit."""
+    return _frame(_Layout.of(rows, stations, issued), values, dict.fromkeys(values, Unit("")), context)
 
 
 def _variable_of_days(table: Table, source: WeatherSource, context: Context) -> str:
@@ -128,7 +141,7 @@ def _names_station(header: str) -> bool:
     return words.STATION.within(header) and is_only_a_name and own != ("stations",)
 
 
-def _issue_times(rows: Rows, source: WeatherSource, context: Context) -> Floats:
+def issue_times(rows: Rows, source: WeatherSource | InputSource, context: Context) -> Floats:
     table = rows.table
     if source.issued_at == "{modified}":
         if not context.modified:
@@ -180,7 +193,7 @@ def _frame(layout: _Layout, values: dict[str, Floats], units: dict[str, Unit], c
     if not (rows.stamps.wall % DAY_SECONDS).any() and rows.stamps.length is None:
         rows = replace(rows, zone=Zone(context.site_zone, 0.0))
         layout = replace(layout, rows=rows)
-    instants = instants_of(rows, layout.groups, any_value, context, detect_ends="price" in values)
+    instants = instants_of(rows, layout.groups, any_value, context, detect_ends=any(map(is_known_ahead, values)))
     for variable in [variable for variable, own in values.items() if np.isnan(own).all()]:
         context.warn(f"{rows.table.origin}: the column of {variable} has no values.")
     frames = [_variable(layout, instants, name, own, units[name], context) for name, own in values.items()]
@@ -193,7 +206,7 @@ def _variable(
     rows, utc = layout.rows, instants.utc
     order = instants.order[~np.isnan(values[instants.order])]
     repeats = (np.diff(utc[order]) == 0) & (np.diff(layout.groups[order]) == 0)
-    if variable != "price" and repeats.sum() < len(order) / 10 and not context.options.duplicates:
+    if not is_known_ahead(variable) and repeats.sum() < len(order) / 10 and not context.options.duplicates:
         order = order[np.append(~repeats, True)[: len(order)]]  # A station amends a report with another.
     order = without_duplicates(rows, order, layout.groups, utc, values, _SEVERAL, context)
     seconds = np.round(utc[order] / 60) * 60
@@ -207,7 +220,7 @@ def _variable(
     elif declared is not None:
         lengths = declared[order]
         seconds = seconds - lengths * 60 * instants.are_ends
-    elif is_sum or variable == "price" or instants.are_ends:
+    elif is_sum or is_known_ahead(variable) or instants.are_ends:
         # By the observers' convention a sum is of the time before its stamp.
         is_end = instants.are_ends or (is_sum and context.options.stamp is None)
         seconds = seconds - step * 60 * is_end
@@ -217,8 +230,8 @@ def _variable(
             order, seconds, lengths = order[on_grid], seconds[on_grid], lengths[on_grid]
     else:
         lengths = np.zeros(len(order), dtype=np.int64)
-    if variable == "price":
-        _report_lapses(rows.table.origin, seconds, lengths, context)
+    if is_known_ahead(variable) and not getattr(context.options, "between", None):
+        _report_lapses(rows.table.origin, variable, seconds, lengths, context)
     converted = (values[order] + unit.shift) * unit.factor
     return pd.DataFrame(
         {
@@ -232,13 +245,14 @@ def _variable(
     )
 
 
-def _report_lapses(origin: str, starts: Floats, lengths: Ints, context: Context) -> None:
+def _report_lapses(origin: str, variable: str, starts: Floats, lengths: Ints, context: Context) -> None:
     """A list of price changes reads as short intervals, with no price between them."""
     lapses = np.diff(starts) / 60 - lengths[:-1] > np.where(lengths[:-1] < DAY_MINUTES, 0, 60)
     if lapses.sum() > len(lapses) / 4:
+        what, advice = ("values", _BETWEEN) if is_input(variable) else ("prices", _EVERY_INTERVAL)
         context.warn(
-            f"{origin}: {lapses.sum()} of {len(starts)} prices end before the next starts, as each holds for one "
-            "interval of at most a day. Write a row for every interval, or both ends of each."
+            f"{origin}: {lapses.sum()} of {len(starts)} {what} end before the next starts, as each holds for one "
+            f"interval of at most a day. {advice}"
         )
 
 

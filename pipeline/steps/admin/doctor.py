@@ -12,6 +12,7 @@ from zoneinfo import ZoneInfo
 from pipeline.core.errors import GridcastError, nearest
 from pipeline.core.grid import local_moment, midnight
 from pipeline.core.groups import groups_of
+from pipeline.core.inputs import input_mistakes
 from pipeline.core.settings.sources import Source, WeatherSource
 from pipeline.lake import Snapshot
 from pipeline.lake.files import read_file
@@ -73,6 +74,7 @@ def _settings(site: Site, snapshot: Snapshot) -> _Said:
         yield from (("failed", mistake) for mistake in group.mistakes)
     for name in sorted(settings.series.keys() - snapshot.series.keys()):
         yield "warning", f"series: '{name}' is set, but has no readings.{nearest(name, list(snapshot.series))}"
+    yield from (("warning", mistake) for mistake in input_mistakes(settings, snapshot.series, snapshot.stations))
     lists = [source.station for source in settings.meters] + [own.station for own in settings.series.values()]
     named = {station for stations in lists for station in stations or ()}
     for station in sorted(named - set(snapshot.stations)):
@@ -90,7 +92,7 @@ def _events(site: Site, snapshot: Snapshot) -> _Said:
 
 
 def _sources(site: Site, snapshot: Snapshot, now: datetime) -> _Said:
-    for source in (*site.settings.meters, *site.settings.weather, *site.settings.tariffs):
+    for source in site.settings.sources:
         yield from _source(site, source, snapshot, now)
 
 

@@ -10,10 +10,11 @@ import pandas as pd
 from pydantic import ValidationError
 
 from pipeline.core.errors import InputError, SettingsError
+from pipeline.core.inputs import series_of_station, with_categories
 from pipeline.core.settings import load_settings, settings_path
 from pipeline.core.settings.base import known_zone
 from pipeline.core.settings.file import describe
-from pipeline.core.settings.sources import MeterSource, Source, WeatherSource
+from pipeline.core.settings.sources import InputSource, MeterSource, Source, WeatherSource
 from pipeline.sources.connectors.files import File, find_files, local_file, read_file
 from pipeline.sources.context import Context, Decision, Precedents
 from pipeline.sources.meters.similar_names import similar_names_warning
@@ -48,7 +49,14 @@ def read_preview(file: File, source: Source, timezone: str, precedents: Preceden
         names = {*content.frame["series_id"].unique(), *(edge.series_id for edge in content.edges)}
         if warning := similar_names_warning((), names):
             context.warn(f"{file.origin}: {warning}")
-    return Preview(file.origin, timezone, content.frame, tuple(context.decisions.values()), tuple(context.warnings))
+    frame = _as_the_models_see(content.frame) if isinstance(source, InputSource) else content.frame
+    return Preview(file.origin, timezone, frame, tuple(context.decisions.values()), tuple(context.warnings))
+
+
+def _as_the_models_see(inputs: pd.DataFrame) -> pd.DataFrame:
+    """With each row's series, if it names one, in place of the station."""
+    rows = with_categories(inputs)
+    return rows.assign(station=rows["station"].map(lambda station: series_of_station(station) or "its series"))
 
 
 def preview_file(
@@ -64,7 +72,7 @@ def preview_file(
             raise SettingsError("The zone of the stamps is needed. Add --timezone, as in --timezone Europe/Berlin.")
         settings = load_settings(config)
         timezone = settings.timezone
-        for source in (*(() if is_weather else settings.meters), *settings.weather, *settings.tariffs):
+        for source in (one for one in settings.sources if not (is_weather and isinstance(one, MeterSource))):
             files = find_files(source.path, settings.folder) if source.path and "://" not in source.path else []
             if any(path.samefile(file.location) for file in files):
                 kind, values = type(source), source.model_dump(exclude_defaults=True)

@@ -88,7 +88,7 @@ def ingest(site: Site, now: dt.datetime | None = None) -> IngestResult:
 def _ingest_sources(site: Site, progress: _Progress, now: dt.datetime) -> None:
     settings = site.settings
     services = [source for source in settings.weather if source.open_meteo]
-    others = [source for source in (*settings.meters, *settings.weather, *settings.tariffs) if source not in services]
+    others = [source for source in settings.sources if source not in services]
     # The service comes after the readings are stored, since they say how much history is needed.
     for sources in (others, services):
         pending: list[tuple[Source, Delivery]] = []

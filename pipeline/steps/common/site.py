@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pipeline.core.frames import TARIFF_STATION
+from pipeline.core.inputs import input_stations, is_weather_station
 from pipeline.core.settings import Settings, load_settings
 
 if TYPE_CHECKING:
@@ -33,11 +34,20 @@ class Site:
         return Warehouse.of(self.settings)
 
     def stations(self, series_id: str, snapshot: "Snapshot") -> tuple[str, ...]:
-        """The series' own stations, else its source's, else all. The tariff counts as one more."""
+        """The series' own stations, else its source's, else all. The tariff and each input count as one more."""
         info = snapshot.series.get(series_id)
         named = self.settings.of_series(series_id).station or (info and self._stations_by_source.get(info.source))
-        weather = named or sorted(station for station in snapshot.stations if station != TARIFF_STATION)
-        return (*weather, *((TARIFF_STATION,) if TARIFF_STATION in snapshot.stations else ()))
+        weather = named or filter(is_weather_station, snapshot.stations)
+        tariff = (TARIFF_STATION,) if TARIFF_STATION in snapshot.stations else ()
+        if snapshot.version not in self._inputs_by_version:
+            self._inputs_by_version[snapshot.version] = input_stations(
+                self.settings, snapshot.series, set(snapshot.stations)
+            )
+        return (*weather, *tariff, *self._inputs_by_version[snapshot.version].get(series_id, ()))
+
+    @cached_property
+    def _inputs_by_version(self) -> dict[int, dict[str, list[str]]]:
+        return {}
 
     @cached_property
     def _stations_by_source(self) -> dict[str, tuple[str, ...] | None]:

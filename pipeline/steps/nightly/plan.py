@@ -7,6 +7,7 @@ from datetime import date
 from pipeline.core.dates import first_open_day
 from pipeline.core.errors import InputError, nearest
 from pipeline.core.grid import midnight
+from pipeline.core.inputs import input_mistakes
 from pipeline.core.settings import Settings
 from pipeline.lake import Snapshot
 from pipeline.steps.common.checks import Check, check_frame
@@ -53,6 +54,8 @@ def _unknown_names(settings: Settings, snapshot: Snapshot) -> Iterator[Check]:
     for name in sorted(settings.series.keys() - snapshot.series.keys()):
         hint = nearest(name, list(snapshot.series))
         yield Check("", "unknown_series", "warning", 1, f"series: '{name}' is set, but has no readings.{hint}")
+    for mistake in input_mistakes(settings, snapshot.series, snapshot.stations):
+        yield Check("", "unknown_series", "warning", 1, mistake)
 
 
 def _require_readings(

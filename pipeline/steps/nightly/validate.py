@@ -1,11 +1,14 @@
 """Checks a shard's readings and weather against the suites."""
 
+from collections.abc import Iterator
+
 import pandas as pd
 
-from pipeline.core.frames import TARIFF_STATION
+from pipeline.core.inputs import input_name, is_input, is_weather_station, with_categories
+from pipeline.quality.input_coverage import missing_inputs
 from pipeline.quality.validation import run_suite
 from pipeline.quality.validation_tables import meter_tables, weather_tables
-from pipeline.steps.common.checks import check_frame
+from pipeline.steps.common.checks import Check, check_frame
 from pipeline.steps.common.shard import Shard
 from pipeline.steps.common.suites import SUITES, read_suites
 
@@ -26,13 +29,26 @@ def validate(shard: Shard) -> None:
     refused = tables["meter_readings"].loc[sorted({row for rows in found["meter_readings"]["rows"] for row in rows})]
     shard.write("refused", refused[["series_id", "interval_start"]])
     shard.write("critical", critical[["series_id", "check_name", "fallback", "example"]].astype("str"))
-    shard.write("validate-checks", check_frame(findings))
+    shard.write("validate-checks", check_frame(findings, _input_checks(shard)))
 
 
 def input_tables(shard: Shard) -> dict[str, pd.DataFrame]:
-    stations = sorted({station for own in shard.stations.values() for station in own} - {TARIFF_STATION})
+    stations = sorted({station for own in shard.stations.values() for station in own if is_weather_station(station)})
     meters = meter_tables(shard.readings(after=shard.span.usual_start), shard.series_ids, shard.span)
-    return meters | weather_tables(shard.weather(), stations, shard.span)
+    read = {station for own in shard.stations.values() for station in own if not is_input(station)}
+    return meters | weather_tables(shard.snapshot.weather(read), stations, shard.span)
+
+
+def _input_checks(shard: Shard) -> Iterator[Check]:
+    missing: dict[tuple[str, ...], list[str]] = {}
+    for series_id, stations in shard.stations.items():
+        if not (own := tuple(filter(is_input, stations))):
+            continue
+        if own not in missing:
+            rows = with_categories(shard.snapshot.weather(own))
+            missing[own] = missing_inputs(rows, map(input_name, own), shard.span, shard.site.settings.timezone)
+        text = " ".join(missing[own]) or None
+        yield Check(series_id, "input_missing", "warning" if text else "pass", len(missing[own]), text)
 
 
 def _by_series(by_station: pd.DataFrame, shard: Shard) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""The paper's 15 inputs (section 3.1). Those that a site lacks are left out."""
+"""The paper's 15 inputs (section 3.1). Those that a site lacks are left out, and the user's own are added."""
 
 import numpy as np
 
@@ -27,6 +27,7 @@ def published_inputs(windows: Windows) -> dict[str, Floats]:
     return {
         **{name: np.repeat(values[:, None], windows.slots, axis=1).astype(float) for name, values in by_day.items()},
         **{name: weather[name] for name in AT_THE_TIME if name in weather},
+        **{name: values[:, -1] for name, values in windows.inputs.items()},
         "yesterday": yesterday_mw,
         "yesterday_before": np.column_stack([load_mw[:, -2, -1], yesterday_mw[:, :-1]]),
         # What follows yesterday's last slot is not yet known, so that slot stands in.

@@ -1,0 +1,1 @@
+"""Tables of the user's own inputs, as WEATHER frames."""
