@@ -112,9 +112,10 @@ def _versions(rows: pd.DataFrame, grid: DayGrid, edges: Ints, runs: Floats, refi
     # A file may bring its whole history under one issue time. The past is learnt from all that the refit knew of it.
     choices = [~is_issued | ((day < refit) & (issued <= runs[leads + refit]))]
     choices += [is_issued & (issued <= runs[np.maximum(leads + day - lead, 0)]) for lead in range(leads)]
+    nothing = np.full(len(grid.start), np.nan)
     for is_chosen in choices:
         at = np.flatnonzero(is_chosen & is_inside)
-        yield grid.table(resample(start[at], length[at], value[at], grid) if len(at) else grid.start * np.nan)
+        yield grid.table(resample(start[at], length[at], value[at], grid) if len(at) else nothing)
 
 
 def _learnable(observed: Floats, forecast: Floats, training: slice) -> InputTables | None:
