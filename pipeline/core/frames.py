@@ -37,10 +37,10 @@ FORECAST = (
 )
 # Every member, and `blend` with weight 1. `seasonal_naive` is always there, as the baseline.
 MODEL_FORECAST = ("series_id", "issue_date", "lead_day", "interval_start", "model", "forecast_mw", "weight")
-# The three parts add up to `mean_mw`.
+# The four parts add up to `mean_mw`.
 EXPLANATION = (
     *("series_id", "issue_date", "lead_day", "day", "day_kind", "mean_mw"),
-    *("recent_level_mw", "calendar_mw", "temperature_mw"),
+    *("recent_level_mw", "calendar_mw", "temperature_mw", "inputs_mw"),
 )
 # For a past day: its lead-day-1 mean with the weather forecast of the time, less that with observed weather.
 WEATHER_EFFECT = ("series_id", "day", "weather_effect_mw")

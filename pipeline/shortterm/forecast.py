@@ -24,7 +24,6 @@ from pipeline.shortterm.fitting.training_set import training_sets
 from pipeline.shortterm.members.registry import BASELINE, BLEND, Options, new_member
 from pipeline.shortterm.predicting.hindcast import Hindcast, hindcast
 from pipeline.shortterm.predicting.quantiles import DRIFTING, drift_ratio
-from pipeline.shortterm.predicting.recursive import Origins
 from pipeline.shortterm.results.explanation import explanation_rows
 from pipeline.shortterm.results.rows import Layout, Result, error_rows, forecast_rows, member_rows, status_row
 
@@ -146,13 +145,11 @@ def _blended(series: Series, run: Hindcast, keep: list[bool]) -> Result:
     models = dict(
         zip(run.ensemble.fitted, zip(run.members[:, asked], run.blend.weights[:, asked], strict=True), strict=True)
     )
-    mild = run.origins.take(asked).with_recent_temperature()
-    what_if = np.split(run.again(Origins.join([mild, mild.without_holidays()])), 2)
     days, effects = run.weather_effects()
     return Result.of(
         forecast=forecast_rows(layout, point, run.quantiles(), methods, run.basis[asked], celsius),
         members=member_rows(layout, models | {BLEND: (point, np.ones_like(point))}),
-        explanation=explanation_rows(history, series.calendar, issues, point, *what_if).assign(series_id=series_id),
+        explanation=explanation_rows(run, series.calendar).assign(series_id=series_id),
         weather_effect=pd.DataFrame(
             {"series_id": series_id, "day": [history.grid.date_of(row) for row in days], "weather_effect_mw": effects}
         ).dropna(),

@@ -18,7 +18,7 @@ from pipeline.core.grid import DayGrid, Floats, day_grid, epoch_minutes, grid_of
 _QUANTILES = list(frames.QUANTILE_COLUMNS)
 # The same distances again, for series that have no past errors. Theirs are not narrowed.
 _UNTRIED = [f"untried_{name}" for name in _QUANTILES]
-_PARTS = ["mean_mw", "recent_level_mw", "calendar_mw", "temperature_mw"]
+_PARTS = ["mean_mw", "recent_level_mw", "calendar_mw", "temperature_mw", "inputs_mw"]
 _TIME = ["interval_minutes", "interval_start"]
 # In a large group some series is always repaired or on a fallback. The total is labelled so from these shares on.
 _REPAIRED_SHARE = 0.01

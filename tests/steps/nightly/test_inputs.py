@@ -40,6 +40,15 @@ def test_each_series_gets_its_own_inputs_and_is_told_of_a_missing_one(tmp_path):
     query = open_site(config).warehouse.query
     days = query("SELECT * FROM forecast_explanation WHERE series_id = 'mill' ORDER BY lead_day")
     assert days["mean_mw"][0] / days["mean_mw"][1] == pytest.approx(1.4, abs=0.05)
+    usual_mw, recent = days["mean_mw"][1], SHIFTS[-9:-2].mean()
+    assert list(days["inputs_mw"] / usual_mw) == pytest.approx([0.4 * (1 - recent), -0.4 * recent], abs=0.03)
+    parts = query("SELECT * FROM forecast_explanation WHERE lead_day = 1").set_index("series_id")
+    summed = parts[["recent_level_mw", "calendar_mw", "temperature_mw", "inputs_mw"]].sum(axis=1)
+    assert list(summed) == pytest.approx(list(parts["mean_mw"]))
+    assert parts["inputs_mw"]["all"] == pytest.approx(parts["inputs_mw"][["mill", "shop"]].sum())
+    for name, is_shown in (("mill", True), ("town", False)):
+        gridcast("report", "--series", name, "--out", tmp_path / "page.html", "--config", config)
+        assert ("Your inputs" in (tmp_path / "page.html").read_text()) == is_shown
     town = "SELECT forecast_mw, p90_mw, weather_basis FROM load_forecast WHERE series_id = 'town' ORDER BY local_time"
     pd.testing.assert_frame_equal(query(town), open_site(without).warehouse.query(town), check_exact=True)
     checks = query("SELECT * FROM data_quality WHERE check_name = 'input_missing' ORDER BY series_id")
