@@ -4,6 +4,8 @@ Times are zone-aware UTC, days are `datetime.date` in the site's zone, load is a
 """
 
 READINGS = ("series_id", "interval_start", "interval_minutes", "load_mw")
+# A further column of READINGS, present only where it holds a True: the meter's operator estimated the reading.
+ESTIMATED = "estimated"
 
 # `interval_minutes` is 0 for a value at an instant. A daily value starts at local midnight and has 1440,
 # also on days of 23 and 25 hours. `issued_at` is null for an observation.

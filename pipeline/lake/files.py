@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from pipeline.core.errors import StoreError
+from pipeline.core.frames import ESTIMATED
 from pipeline.lake.layouts import LAYOUTS, Layout
 from pipeline.lake.log import FORMAT
 from pipeline.lake.objects import Objects
@@ -104,9 +105,10 @@ def read_file(
 ) -> pa.Table:
     """The rows of the given series or stations, or all. A damaged or missing file raises an error that names it."""
     layout = LAYOUTS[file.kind]
+    schema = pa.schema(map(layout.schema.field, columns or layout.schema.names))
     try:
         with objects.opened(file.path) as source:
-            rows = _row_groups(source, file, sorted_names, columns)
+            rows = _row_groups(source, file, sorted_names, schema)
     except (FileNotFoundError, _Damaged) as error:
         cause = f"damaged ({error})" if isinstance(error, _Damaged) else "missing"
         raise StoreError(
@@ -123,9 +125,7 @@ class _Damaged(Exception):
     pass
 
 
-def _row_groups(
-    source: IO[bytes], file: DataFile, sorted_names: Sequence[str] | None, columns: Sequence[str] | None
-) -> pa.Table:
+def _row_groups(source: IO[bytes], file: DataFile, sorted_names: Sequence[str] | None, schema: pa.Schema) -> pa.Table:
     source.seek(file.size - file.footer_size)
     footer = source.read()
     if zlib.crc32(footer) != file.footer_crc:
@@ -138,7 +138,8 @@ def _row_groups(
             wanted.append(index)
     try:
         parquet = pq.ParquetFile(source, metadata=metadata, page_checksum_verification=True, pre_buffer=False)
-        rows = parquet.read_row_groups(wanted, columns, use_threads=False)
+        stored = [name for name in schema.names if name in parquet.schema_arrow.names]
+        rows = parquet.read_row_groups(wanted, stored, use_threads=False)
     except (pa.ArrowException, OSError) as error:
         # Arrow reports a bad page as a bare OSError; a failing disk or network has a number or a type of its own.
         if isinstance(error, MemoryError) or (
@@ -148,4 +149,6 @@ def _row_groups(
         raise _Damaged("a page cannot be decoded or fails its checksum") from error
     if len(rows) != sum(metadata.row_group(index).num_rows for index in wanted):
         raise _Damaged("rows are missing")
+    if ESTIMATED in schema.names and ESTIMATED not in stored:
+        rows = rows.add_column(schema.get_field_index(ESTIMATED), schema.field(ESTIMATED), pa.repeat(False, len(rows)))
     return rows.replace_schema_metadata()

@@ -5,6 +5,8 @@ from typing import Literal
 
 import pyarrow as pa
 
+from pipeline.core.frames import ESTIMATED
+
 Kind = Literal["readings", "weather"]
 
 _TIME = pa.timestamp("us", tz="UTC")
@@ -46,6 +48,7 @@ READINGS = Layout(
             pa.field("interval_start", _TIME, nullable=False),
             pa.field("interval_minutes", pa.int64(), nullable=False),
             pa.field("load_mw", pa.float64(), nullable=False),
+            pa.field(ESTIMATED, pa.bool_(), nullable=False),
             *_PROVENANCE,
         ]
     ),

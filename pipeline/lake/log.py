@@ -17,7 +17,8 @@ import pandas as pd
 from pipeline.core.errors import StoreError
 from pipeline.lake.objects import Objects
 
-FORMAT = 1
+# 2: readings have the column `estimated`. Files of format 1 stay as they are, and are read as having none.
+FORMAT = 2
 LOG = "lake/log"
 CHECKPOINTS = "lake/checkpoints"
 _CHECKPOINT_EVERY = 8

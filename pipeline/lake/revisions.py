@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from pipeline.core.frames import ESTIMATED
 from pipeline.core.grid import Ints, Mask
 from pipeline.lake.layouts import LAYOUTS, Kind, Layout
 from pipeline.lake.ordering import MICROSECONDS, by_revision, group_starts, integers, order_of, taken
@@ -33,6 +34,8 @@ class News:
 def as_rows(batch: Batch, revision: int) -> pa.Table:
     layout = LAYOUTS[batch.kind]
     frame = batch.frame.dropna(subset=layout.value) if batch.frame[layout.value].hasnans else batch.frame
+    if ESTIMATED in layout.columns and ESTIMATED not in frame:
+        frame = frame.assign(**{ESTIMATED: False})
     columns = [
         pa.array(frame[name], from_pandas=True).cast(layout.schema.field(name).type, safe=False)
         if not layout.schema.field(name).nullable or frame[name].notna().any()
@@ -79,11 +82,13 @@ def news(layout: Layout, stored: pa.Table, incoming: pa.Table, origins: Mapping[
     held = np.searchsorted(key * stride + revision, key[asked] * stride + read_at, side="right") - 1
     said[asked] = np.where((held >= 0) & (key[held] == key[asked]), held, -1)
 
-    repeats = (said >= 0) & (value == value[said])
+    # An estimate that the meter confirms is news, though it corrects no value.
+    is_estimate = rows[ESTIMATED].to_numpy() if ESTIMATED in layout.columns else np.zeros(len(rows), dtype=bool)
+    repeats = (said >= 0) & (value == value[said]) & (is_estimate == is_estimate[said])
     heard = np.flatnonzero(is_stored | (is_last_word & ~repeats))
     is_first, changes = _differs(key[heard]), _differs(value[heard])
     arrives = ~is_stored[heard]
-    kept = arrives & (is_first | changes | (said[heard] >= 0))
+    kept = arrives & (is_first | changes | _differs(is_estimate[heard]) | (said[heard] >= 0))
     return News(rows.take(heard[kept]), int((arrives & is_first).sum()), int((arrives & ~is_first & changes).sum()))
 
 

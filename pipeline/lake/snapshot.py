@@ -10,6 +10,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from pipeline.core.frames import ESTIMATED
 from pipeline.lake.files import DataFile, holds_any, read_file
 from pipeline.lake.layouts import READINGS, WEATHER, Layout
 from pipeline.lake.log import SeriesInfo, State
@@ -54,6 +55,7 @@ class Snapshot:
         """The latest revision of each reading that ended by `before`, and started at or `after`.
 
         Ordered by series, revision and time: where readings of different lengths overlap, the later row is the newer.
+        The column `estimated` is there only if one of them is.
         """
         seconds = (
             _ALL_TIME[0] if after is None else int(after.timestamp()),
@@ -108,4 +110,6 @@ def _latest(rows: pa.Table, layout: Layout) -> np.ndarray:
 
 
 def _frame(rows: pa.Table) -> pd.DataFrame:
+    if ESTIMATED in rows.column_names and not pc.any(rows[ESTIMATED]).as_py():
+        rows = rows.drop_columns(ESTIMATED)
     return rows.to_pandas(use_threads=False)

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from pipeline.core.errors import StoreError
-from pipeline.lake import Batch, Conflict, Lake
+from pipeline.lake import Batch, Conflict, Lake, log
 from pipeline.lake.compaction import compact
 from pipeline.lake.retention import DAY_SECONDS, prune_files
 
@@ -176,7 +176,7 @@ def test_a_damaged_log_is_named_and_a_damaged_checkpoint_only_costs_time(folder)
 
 def test_a_lake_from_a_newer_release_is_refused(folder):
     commit(folder, "a", readings([1.0]))
-    folder.objects.put("lake/log/000000000002.json", json.dumps({"format": 2}).encode())
+    folder.objects.put("lake/log/000000000002.json", json.dumps({"format": log.FORMAT + 1}).encode())
     with pytest.raises(StoreError, match=r"newer release.*Upgrade"):
         folder.snapshot()
 
@@ -186,3 +186,17 @@ def test_a_place_that_cannot_be_written_is_named(tmp_path, s3):
     for url in (f"{tmp_path}/file", "s3://no-such-bucket/var"):
         with pytest.raises(StoreError, match=f"{url}/lake/.*Check that"):
             commit(Lake(url), "a", readings([1.0]))
+
+
+def test_an_estimate_is_marked_until_the_meter_confirms_it(folder):
+    commit(folder, "a.csv", readings([1.0, 2, 3]).assign(estimated=[False, True, True]))
+    assert list(folder.snapshot().readings(["north"])["estimated"]) == [False, True, True]
+    confirmed = commit(folder, "a.csv", readings([1.0, 2, 3]).assign(estimated=[False, False, True]))
+    assert (confirmed.new, confirmed.corrected) == (0, 0)
+    assert list(folder.snapshot().readings(["north"]).sort_values("interval_start")["estimated"]) == [
+        False,
+        False,
+        True,
+    ]
+    commit(folder, "b.csv", readings([3.0], offset=2))
+    assert "estimated" not in folder.snapshot().readings(["north"])
