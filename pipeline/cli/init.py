@@ -1,13 +1,14 @@
 """gridcast init"""
 
 import shlex
+import sys
 from typing import Annotated, Any
 
 import typer
 
 from pipeline.cli.options import Config
-from pipeline.cli.output import console, printable
-from pipeline.cli.reading import print_preview, with_reading_flags
+from pipeline.cli.output import console, printable, warn_of_first
+from pipeline.cli.reading import ask, keys_by_file, print_preview, with_reading_flags
 
 _SHOWN_FILES = 4
 
@@ -25,6 +26,10 @@ def init(
     ] = None,
     latitude: Annotated[float | None, typer.Option(help="With --longitude: fetch weather from Open-Meteo.")] = None,
     longitude: Annotated[float | None, typer.Option(help="See --latitude.")] = None,
+    for_file: Annotated[
+        list[str] | None,
+        typer.Option("--for", metavar="FILE:FLAG=VALUE", help="A reading flag for one file, as --for a.csv:unit=kW."),
+    ] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace settings that exist.")] = False,
     config: Config = None,
     *,
@@ -32,16 +37,21 @@ def init(
 ) -> None:
     """Write settings for your files, with every decision on how to read them spelled out.
 
-    What a file cannot settle stops with the flag that does. The files are not changed.
+    What the files cannot settle is asked in a terminal. Elsewhere every open question is listed with its flag.
+    The files are not changed.
     """
     from pipeline.core.calendar import regions_with_holidays
+    from pipeline.sources.setup.flags import Flags
     from pipeline.steps.admin.init import write_settings
 
     site = {"timezone": timezone, "country": country} | ({"subdivision": subdivision} if subdivision else {})
     place = {key: value for key, value in (("latitude", latitude), ("longitude", longitude)) if value is not None}
-    result = write_settings(files, weather or [], site, reading, place, config, force)
+    flags = Flags(reading, keys_by_file(for_file or []))
+    can_ask = sys.stdin is not None and sys.stdin.isatty() and sys.stdout.isatty()
+    result = write_settings(files, weather or [], site, flags, place, config, force, ask if can_ask else None)
     for preview in result.previews[:_SHOWN_FILES]:
         print_preview(preview)
+    warn_of_first(message for preview in result.previews[_SHOWN_FILES:] for message in preview.warnings)
     command = "gridcast run" + (f" --config {shlex.quote(str(config))}" if config else "")
     console.print(printable(f"\nWrote {result.path}. Check the decisions above against what you know of the files."))
     if not subdivision and (regions := regions_with_holidays(country)):

@@ -60,12 +60,12 @@ def _cell(value: object) -> str:
     return printable(str(value))
 
 
-def write_csv(frame: "pd.DataFrame", file: Path | str | TextIO) -> None:
+def write_csv(frame: "pd.DataFrame", file: Path | str | TextIO, with_header: bool = True) -> None:
     """Write the frame to a path or an open file, with ISO times and no text that a spreadsheet would run."""
     from pipeline.core.spreadsheet import for_spreadsheet
 
     try:
-        for_spreadsheet(frame).to_csv(file, index=False, lineterminator="\n")
+        for_spreadsheet(frame).to_csv(file, index=False, header=with_header, lineterminator="\n")
     except BrokenPipeError:
         raise
     except OSError as error:

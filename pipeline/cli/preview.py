@@ -2,7 +2,7 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -10,16 +10,23 @@ from pipeline.cli.options import Config
 from pipeline.cli.output import warn, write_csv
 from pipeline.cli.reading import print_preview, with_reading_flags
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 
 @with_reading_flags
 def preview(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A file of meter readings.", show_default=False)],
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="A file of meter readings or weather.", show_default=False)
+    ],
     timezone: Annotated[
         str | None,
         typer.Option(metavar="ZONE", help="The zone of stamps that carry none. Default: read as the settings say."),
     ] = None,
     csv: Annotated[bool, typer.Option("--csv", help="Print only series_id,interval_start,load_mw.")] = False,
-    weather: Annotated[bool, typer.Option("--weather", help="The file holds weather.")] = False,
+    weather: Annotated[
+        bool, typer.Option("--weather", help="The file holds weather, if it is not known as such.")
+    ] = False,
     config: Config = None,
     *,
     reading: dict[str, Any],
@@ -30,13 +37,17 @@ def preview(
     """
     from pipeline.steps.admin.preview import preview_file
 
-    result = preview_file(file, timezone, reading, weather, config)
     if not csv:
-        print_preview(result)
+        print_preview(preview_file(file, timezone, reading, weather, config))
         return
-    frame = result.frame
-    if "load_mw" in frame:
-        frame = frame.sort_values(["series_id", "interval_start"])[["series_id", "interval_start", "load_mw"]]
-    write_csv(frame, sys.stdout)
-    for message in result.warnings:
+    is_first = True
+
+    def write(frame: "pd.DataFrame") -> None:
+        nonlocal is_first
+        if "load_mw" in frame:
+            frame = frame.sort_values(["series_id", "interval_start"])[["series_id", "interval_start", "load_mw"]]
+        write_csv(frame, sys.stdout, with_header=is_first)
+        is_first = False
+
+    for message in preview_file(file, timezone, reading, weather, config, write).warnings:
         warn(message)

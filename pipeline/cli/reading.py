@@ -2,8 +2,9 @@
 
 import functools
 import inspect
+import re
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, get_args
 
 import typer
 
@@ -11,6 +12,7 @@ from pipeline.cli.output import console, print_table, printable, warn
 from pipeline.core.errors import SettingsError
 
 if TYPE_CHECKING:
+    from pipeline.sources.context import Answer, Question
     from pipeline.steps.admin.preview import Preview
 
 _BARS = "▁▂▃▄▅▆▇█"
@@ -26,10 +28,15 @@ def _flag(kind: Any, metavar: str | None, text: str, *names: str) -> Any:
 
 # By key of a source's settings, apart from source_timezone.
 _FLAGS = {
+    "format": _flag(str, "NAME", "nem12, green_button, mscons, a publisher such as knmi, or table for none."),
     "time": _flag(list[str], "COLUMN", "The time. Repeat it for a date and an hour, or a start and an end."),
     "value": _flag(list[str], "COLUMN", "The load. Repeat it for one series a column; '*' takes all."),
     "series_column": _flag(list[str], "COLUMN", "The column that names each row's series."),
     "series": _flag(list[str], "NAME", "The series' name. '{file}' stands for the file's."),
+    "export": _flag(list[str], "NAME", "A column or a channel of export, which is taken from the load."),
+    "channel_column": _flag(list[str], "COLUMN", "The column that tells a meter's import, export and tariffs apart."),
+    "channels": _flag(str, "net|separate|both", "One series for each meter, one for each channel, or both."),
+    "status_column": _flag(str, "COLUMN", "The column that marks missing and estimated readings, or none."),
     "unit": _flag(str, "UNIT", "W, kW, MW, GW or 万kW; Wh, kWh, MWh or GWh for each interval."),
     "stamp": _flag(str, "start|end", "Which end of its interval a stamp is."),
     "cumulative": _flag(bool, None, "The values are a register's running total.", "--cumulative/--no-cumulative"),
@@ -47,7 +54,17 @@ _FLAGS = {
     "separator": _flag(str, "CHARACTER", "Such as ';' or tab."),
     "header_line": _flag(str, "N", "The line that names the columns; 0 for none."),
     "sheet": _flag(list[str], "NAME", "The sheet of a workbook, or the file in a zip."),
+    "columns": _flag(list[str], "VARIABLE=COLUMN", "Weather: a variable's column, as temperature=T."),
+    "units": _flag(list[str], "VARIABLE=UNIT", "Weather: a variable's unit, as temperature=F."),
+    "station": _flag(str, "NAME", "Weather: the station's name."),
+    "station_column": _flag(str, "COLUMN", "Weather: the column that names each row's station."),
+    "issued_at": _flag(str, "COLUMN", "Weather: the column that says when a forecast was issued."),
+    "variable": _flag(str, "NAME", "Weather: what a table of days by hours holds."),
 }
+_PAIRS = {"where": "COLUMN=TEXT", "columns": "VARIABLE=COLUMN", "units": "VARIABLE=UNIT"}
+_FOR_FILE = re.compile(
+    rf"(?s)(?P<file>.+?):(?:--)?(?P<flag>{'|'.join(key.replace('_', '[-_]') for key in _FLAGS)})=(?P<text>.*)"
+)
 
 
 def with_reading_flags(command: Callable[..., None]) -> Callable[..., None]:
@@ -56,11 +73,7 @@ def with_reading_flags(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def with_flags(**arguments: Any) -> None:
         used = {key: value for key in _FLAGS if (value := arguments.pop(key)) not in (None, [])}
-        if "source_timezone" in used:
-            used["timezone"] = used.pop("source_timezone")
-        if "where" in used:
-            used["where"] = _conditions(used["where"])
-        command(**arguments, reading=used)
+        command(**arguments, reading=_as_keys(used))
 
     own = [one for one in inspect.signature(command).parameters.values() if one.name != "reading"]
     keyword = inspect.Parameter.KEYWORD_ONLY
@@ -70,14 +83,55 @@ def with_reading_flags(command: Callable[..., None]) -> Callable[..., None]:
     return with_flags
 
 
-def _conditions(texts: list[str]) -> dict[str, list[str]]:
-    conditions: dict[str, list[str]] = {}
+def _as_keys(used: dict[str, Any]) -> dict[str, Any]:
+    keys = {"timezone" if flag == "source_timezone" else flag: value for flag, value in used.items()}
+    for key in _PAIRS.keys() & keys.keys():
+        pairs: dict[str, list[str]] = {}
+        for text in keys[key]:
+            name, equals, wanted = text.partition("=")
+            if not equals:
+                raise SettingsError(f"--{key} {text}: write {_PAIRS[key]}.")
+            pairs.setdefault(name, []).append(wanted)
+        keys[key] = pairs if key == "where" else {name: own[-1] for name, own in pairs.items()}
+    return keys
+
+
+def keys_by_file(texts: list[str]) -> dict[str, dict[str, Any]]:
+    """The values of --for, each FILE:FLAG=VALUE, as the settings of each file."""
+    used: dict[str, dict[str, Any]] = {}
     for text in texts:
-        column, equals, wanted = text.partition("=")
-        if not equals:
-            raise SettingsError(f"--where {text}: write COLUMN=TEXT.")
-        conditions.setdefault(column, []).append(wanted)
-    return conditions
+        if not (match := _FOR_FILE.fullmatch(text)):
+            raise SettingsError(f"--for {text}: write FILE:FLAG=VALUE with a reading flag, as in --for a.csv:unit=kW.")
+        own, flag = used.setdefault(match["file"], {}), match["flag"].replace("-", "_")
+        kind = get_args(get_args(_FLAGS[flag])[0])[0]
+        if kind is bool and match["text"].lower() not in ("true", "false"):
+            raise SettingsError(f"--for {text}: write true or false.")
+        if kind is bool:
+            own[flag] = match["text"].lower() == "true"
+        else:
+            own[flag] = match["text"] if kind is str else [*own.get(flag, []), match["text"]]
+    return {file: _as_keys(own) for file, own in used.items()}
+
+
+def ask(question: "Question") -> "Answer":
+    """Put a question in the terminal. Several columns of load may be chosen at once."""
+    from dataclasses import replace
+
+    answers = question.answers
+    console.print(printable(f"\n{question}"))
+    for number, answer in enumerate(answers, 1):
+        console.print(printable(f"  {number:>2}. {answer.key}: {_plain(answer.value)}   {answer.shown}".rstrip()))
+    takes_several = answers[0].key in ("value", "export")
+    while True:
+        written = typer.prompt("Which? Several are allowed, as 1 3" if takes_several else "Which?")
+        numbers = [int(one) if re.fullmatch(r"[0-9]{1,5}", one) else 0 for one in written.replace(",", " ").split()]
+        if numbers and all(1 <= number <= len(answers) for number in numbers):
+            chosen = [answers[number - 1] for number in dict.fromkeys(numbers)]
+            if len(chosen) == 1:
+                return chosen[0]
+            if takes_several and len({answer.key for answer in chosen}) == 1:
+                return replace(chosen[0], value=[answer.value for answer in chosen])
+        warn(f"Write a number from 1 to {len(answers)}.")
 
 
 def print_preview(preview: "Preview") -> None:
@@ -101,8 +155,8 @@ def _print_series(preview: "Preview") -> None:
 
     table = summary(preview)
     print_table(table.head(_SHOWN_SERIES), f"Times in {preview.timezone}")
-    if len(table) > _SHOWN_SERIES:
-        console.print(f"and {len(table) - _SHOWN_SERIES:,} more")
+    if more := max(len(table) - _SHOWN_SERIES, 0) + preview.more_series:
+        console.print(f"and {more:,} more")
     can_draw = console.encoding.startswith("utf")
     for name in table.iloc[:_CHARTED_SERIES, 0]:
         console.print(f"\n{printable(name)}", style="bold")

@@ -47,7 +47,11 @@ WEATHER_UNIT_TABLES = {
     "temperature_min": _TEMPERATURE,
     "humidity": _table((Unit("%"), "percent pct"), (Unit("fraction", 100), "")),
     "precipitation": _table(
-        (Unit("mm"), "kg/m2"), (Unit("cm", 10), ""), (Unit("m", 1000), ""), (Unit("inch", 25.4), "in inches")
+        (Unit("mm"), "kg/m2"),
+        (Unit("cm", 10), ""),
+        (Unit("m", 1000), ""),
+        (Unit("inch", 25.4), "in inches"),
+        (Unit("0.1mm", 0.1), "01mm"),
     ),
     "irradiance": _table(
         (Unit("W/m2"), "wm2"),
@@ -60,6 +64,7 @@ WEATHER_UNIT_TABLES = {
     ),
     "wind_speed": _table(
         (Unit("m/s"), "ms mps"),
+        (Unit("0.1m/s", 0.1), "01m/s"),
         (Unit("km/h", 1 / 3.6), "kmh kph"),
         (Unit("mph", 0.44704), "mp/h mi/h"),
         (Unit("knots", 1852 / 3600), "kn kt kts knot"),

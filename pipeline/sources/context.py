@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, TypeVar
 
 from pipeline.core.errors import InputError
@@ -32,11 +33,36 @@ class Precedents:
         return None
 
 
-class Unsettled(InputError):
+@dataclass(frozen=True)
+class Answer:
+    """A value for a key of the settings, and what helps to choose it, such as a column's first cells.
+
+    The key of one entry in a mapping is written with a point, as `units.temperature`.
+    """
+
+    key: str
+    value: Any
+    shown: str = ""
+
+
+class Question(InputError):
+    """An error that a setting can mend. Each of `answers` would."""
+
+    def __init__(self, message: str, answers: Sequence[Answer] = ()) -> None:
+        super().__init__(message)
+        self.answers = tuple(answers)
+
+
+class Unsettled(Question):
     """The table can be read in more than one way."""
 
 
-class NoTable(InputError):
+def unsettled(cause: str, key: str, *values: Any) -> Unsettled:
+    """A question with a few plain answers."""
+    return Unsettled(f"{cause} {way_out(key, *map(str, values))}", [Answer(key, value) for value in values])
+
+
+class NoTable(Question):
     """A file or a sheet does not hold the table that is sought."""
 
 
@@ -48,11 +74,12 @@ class Decision:
     value: Any
     why: str
     is_setting: bool = True
+    is_guess: bool = False
 
 
 @dataclass(frozen=True)
 class Context:
-    """`modified` is the time at which the file was last written, in UTC seconds."""
+    """`modified` is the time at which the file was last written, in UTC seconds. `folder` is that of the settings."""
 
     options: Reading
     site_zone: str
@@ -60,9 +87,15 @@ class Context:
     modified: float | None = None
     decisions: dict[str, Decision] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    folder: Path | None = None
 
     def decide(self, key: str, value: T, why: str) -> T:
         self.decisions[key] = Decision(key, value, why)
+        return value
+
+    def guess(self, key: str, value: T, why: str, is_setting: bool = True) -> T:
+        """Decide without evidence."""
+        self.decisions[key] = Decision(key, value, f"a guess: {why}", is_setting, is_guess=True)
         return value
 
     def given(self, key: str, value: T) -> T:
@@ -88,8 +121,11 @@ class Context:
 
 def way_out(key: str, *choices: str) -> str:
     """The sentence that names a setting and its flag."""
-    flag = "--source-timezone" if key == "timezone" else f"--{key.replace('_', '-')}"
-    return f"Set {key}: {' or '.join(choices)} for this source (flag: {flag})."
+    return f"Set {key}: {' or '.join(choices)} for this source (flag: {flag_of(key)})."
+
+
+def flag_of(key: str) -> str:
+    return "--source-timezone" if key == "timezone" else f"--{key.replace('_', '-')}"
 
 
 def quoted(text: object, most: int = 60) -> str:

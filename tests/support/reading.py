@@ -7,8 +7,8 @@ from pipeline.sources.context import Context
 from pipeline.sources.reading import read_bytes
 
 
-def read_with_context(content, zone="UTC", kind=MeterSource, name="file.csv", **options):
-    context = Context(kind(path=name, **options), zone)
+def read_with_context(content, zone="UTC", kind=MeterSource, name="file.csv", folder=None, **options):
+    context = Context(kind(path=name, **options), zone, folder=folder)
     return read_bytes(content.encode() if isinstance(content, str) else content, name, context).frame, context
 
 

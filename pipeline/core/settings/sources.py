@@ -41,6 +41,7 @@ def _divides_a_day(minutes: int) -> int:
 class Reading(Section):
     """How a table is read, whatever it holds."""
 
+    format: str | None = Field(default=None, min_length=1)
     encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
     separator: Annotated[str, AfterValidator(_one_character)] | None = None
     decimal: Literal[".", ","] | None = None
@@ -128,12 +129,21 @@ class MeterReading(Reading):
     series_column: Names | None = None
     unit: Annotated[str, AfterValidator(lambda name: load_unit(name).name)] | None = None
     cumulative: bool | None = None
+    export: Names | None = None
+    channel_column: Names | None = None
+    channels: Literal["net", "separate", "both"] | None = None
+    status_column: str | None = None
+
+    @property
+    def joins_columns(self) -> bool:
+        """Whether the columns in `value` and `export` are the channels of one meter, and not a series each."""
+        return bool(self.export or self.channels) and not self.channel_column
 
     @model_validator(mode="after")
     def _names_fit(self) -> Self:
         if self.series and self.series_column:
             raise ValueError("set series or series_column, not both. To keep some rows only, set 'where'.")
-        if self.series and self.value and len(self.series) != len(self.value):
+        if self.series and self.value and len(self.series) != len(self.value) and not self.joins_columns:
             raise ValueError("series needs one name for each column in value. Leave it out to use the columns' names.")
         if self.series and (len(set(self.series)) < len(self.series) or not all(map(str.strip, self.series))):
             raise ValueError("each series needs a name of its own.")
@@ -144,7 +154,9 @@ class MeterSource(Source, MeterReading):
     station: Names | None = None
 
     def _choice(self) -> tuple[object, ...]:
-        return (self.series or self.value, self.series_column, self.station)
+        # What is added here must leave the keys of older settings as they are: the lake's marks are stored by them.
+        parts = ("separate",) if self.channels == "separate" else ()
+        return (self.series or self.value, self.series_column, self.station, *parts)
 
 
 class WeatherSource(Source):

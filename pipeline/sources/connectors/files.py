@@ -9,18 +9,21 @@ import os
 import re
 import time
 from collections.abc import Iterator, Mapping
-from dataclasses import astuple, dataclass
+from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from pipeline.core.errors import GridcastError, InputError
 from pipeline.core.settings.base import with_home
 from pipeline.core.settings.sources import Source
 from pipeline.sources.connectors.delivery import Delivery, Problem, reading_digest
 from pipeline.sources.context import Context, Precedents
-from pipeline.sources.meters.reader import Content, readings_frame
+from pipeline.sources.formats.profiles import own_profiles_digest
+from pipeline.sources.meters.content import Content, readings_frame
 from pipeline.sources.meters.registers import Edge, bridge, latest
 from pipeline.sources.reading import read_bytes, read_each
 from pipeline.sources.tables import limits
@@ -137,8 +140,21 @@ def bytes_of(file: File, settle_seconds: float = 0) -> bytes:
 
 def read_file(file: File, context: Context, settle_seconds: float = 0) -> Content:
     data = bytes_of(file, settle_seconds)
-    try:
+    with _as_input_errors(file):
         return read_bytes(data, file.origin, context)
+
+
+def frames_of(content: Content, file: File) -> Iterator[pd.DataFrame]:
+    """All of a file's frames: one, unless it is too large to hold."""
+    yield content.frame
+    with _as_input_errors(file):
+        yield from content.rest or ()
+
+
+@contextmanager
+def _as_input_errors(file: File) -> Iterator[None]:
+    try:
+        yield
     except GridcastError as error:
         raise error if isinstance(error, InputError) else InputError(f"{file.origin}: {error}") from None
     except Exception as error:  # No file, however strange, may cost the other files their night.
@@ -150,7 +166,7 @@ def read_file(file: File, context: Context, settle_seconds: float = 0) -> Conten
 
 
 def deliver_files(source: Source, folder: Path, site_zone: str, marks: Mapping[str, Any]) -> Iterator[Delivery]:
-    prefix, digest = f"file:{source.key}:", reading_digest(source, site_zone)
+    prefix, digest = f"file:{source.key}:", reading_digest(source, site_zone) + own_profiles_digest(folder)
     known = {key for key in marks if key.startswith(prefix)}
     files = find_files(source.path or "", folder)
     if not files:
@@ -162,10 +178,10 @@ def deliver_files(source: Source, folder: Path, site_zone: str, marks: Mapping[s
     state_key = f"source:{source.key}"
     state = marks[state_key] if marks.get(state_key, {}).get("digest") == digest else {}
     precedents = Precedents({key: list(shown) for key, shown in state.get("shown", {}).items()})
-    edges = [Edge(*edge) for edge in state.get("edges", [])]
+    edges = [Edge.from_mark(edge) for edge in state.get("edges", [])]
 
     def read(file: File) -> tuple[Content, Context]:
-        context = Context(source, site_zone, precedents, file.modified)
+        context = Context(source, site_zone, precedents, file.modified, folder=folder)
         return read_file(file, context, source.settle_seconds), context
 
     changed = [file for file in files if marks.get(prefix + file.origin) != f"{file.fingerprint}:{digest}"]
@@ -179,14 +195,24 @@ def deliver_files(source: Source, folder: Path, site_zone: str, marks: Mapping[s
                 problems.append(Problem("file_set_aside", "critical", str(result)))
             else:
                 content, context = result
-                frames.append((file.origin, content.frame))
+                if content.rest is None:
+                    frames.append((file.origin, content.frame))
+                else:
+                    # In order, and without a mark until the last piece, so that a run that dies reads it again.
+                    yield Delivery(frames)
+                    frames = []
+                    try:
+                        yield from (Delivery([(file.origin, frame)]) for frame in frames_of(content, file))
+                    except InputError as error:
+                        problems.append(Problem("file_set_aside", "critical", str(error)))
+                        continue
                 fresh += content.edges
                 problems += [Problem("file_warning", "warning", message) for message in context.warnings]
                 stamps += [one.value for one in context.decisions.values() if one.key == "stamp" and one.is_setting]
                 seen[prefix + file.origin] = f"{file.fingerprint}:{digest}"
         for stamp in stamps:
             precedents.add("stamp", stamp)
-        files_read = len(frames)
+        files_read = len(seen)
         between, edges = bridge(edges, fresh)
         if between:
             names, starts, lengths, load_mw = zip(*between, strict=True)
@@ -194,7 +220,7 @@ def deliver_files(source: Source, folder: Path, site_zone: str, marks: Mapping[s
             frames.append((f"{source.place}, between files", frame))
         if seen:
             shown = {key: list(values) for key, values in precedents.shown.items()}
-            seen[state_key] = {"digest": digest, "shown": shown, "edges": [astuple(edge) for edge in latest(edges)]}
+            seen[state_key] = {"digest": digest, "shown": shown, "edges": [edge.as_mark() for edge in latest(edges)]}
             problems += _disagreements(source, precedents)
         yield Delivery(frames, seen, problems, files_read)
 

@@ -1,59 +1,89 @@
-"""Which columns of a meter table hold the load, name the series and state the unit."""
+"""Which columns of a meter table hold the load, and in what unit."""
 
 import re
-from itertools import combinations
 
 import numpy as np
-import pandas as pd
 
 from pipeline.core.errors import InputError
 from pipeline.core.grid import Ints
 from pipeline.core.settings.sources import MeterReading
 from pipeline.core.units import Unit, load_unit
-from pipeline.sources.context import Context, NoTable, Unsettled, listed, quoted, way_out
+from pipeline.sources.context import Answer, Context, NoTable, Unsettled, listed, quoted, way_out
+from pipeline.sources.meters import channel_names
+from pipeline.sources.meters.channels import EXPORT
 from pipeline.sources.tables.numbers import is_numeric, units_in_cells
-from pipeline.sources.tables.table import Table, distinct, names_in
+from pipeline.sources.tables.table import Table, distinct
 from pipeline.sources.text import words
-from pipeline.sources.times.columns import kind_of
 from pipeline.sources.times.rows import Rows
 
 _CALENDAR = (words.YEAR, words.MONTH, words.DAY, words.HOUR, words.MINUTE, words.PERIOD, words.TIME)
-_MOST_NAMING_COLUMNS = 20
-# How plainly a column's name says that it names the series.
-_METER, _AREA, _OTHER = range(3)
-# Judgements: with 1.5 rows for each time a table holds several series, and columns that tell 98% of them apart do.
-_ROWS_A_TIME = 1.5
-_TOLD_APART = 0.98
+# No load has eight digits and stays the same, in any unit. A meter's or a product's number does.
+_LONG_CODE = re.compile(r"\d{8,}|\d[.,]\d+[eE]\+?(?:1\d|2\d)")
+_SEARCHED_COLUMNS = 50
+_USUAL_UNITS = ("MW", "kW", "kWh", "MWh", "W", "Wh")
 
 
 def choose_values(table: Table, times: set[int], options: MeterReading, context: Context) -> list[int]:
     naming = {table.find(name, "series_column") for name in options.series_column or ()}
+    naming |= {table.find(name, "channel_column") for name in options.channel_column or ()}
+    exports = export_columns(table, options)
+    if exports:
+        context.given("export", options.export)
+    taken = times | naming | set(exports)
     if options.value:
         found = [column for name in options.value for column in table.find_all(name, "value")]
         if any("*" in name for name in options.value):
-            found = [at for at in found if at not in times | naming and (is_numeric(table, at) or not table.sample(at))]
+            found = [at for at in found if at not in taken and _may_be_values(table, at)]
         context.given("value", list(options.value))
         if found:
-            return list(dict.fromkeys(found))
-    free = [column for column in range(len(table.names)) if column not in times | naming]
-    numeric = [column for column in free if is_numeric(table, column)]
-    likely = [column for column in numeric if _may_be_load(table, column)]
+            return list(dict.fromkeys(found + exports))
+    free = [column for column in range(len(table.names)) if column not in taken]
+    likely = [column for column in free if is_numeric(table, column) and may_be_load(table, column)]
+    empty = [column for column in free if table.names[column] and not table.sample(column)]
     if not likely:
-        empty = [column for column in free if table.names[column] and not table.sample(column)]
         cause = f"{listed(table.labels(empty))} has no values" if empty else "no column of numbers looks like load"
         names = listed(table.labels(free)) or "only those of the time"
         raise NoTable(f"{table.origin}: {cause}. The columns are {names}. {way_out('value', 'COLUMN')}")
+    # A meter that exports nothing yet may do so in a later file.
+    idle = [column for column in empty if channel_names.direction_of(table.header(column)) == EXPORT]
+    if not options.channel_column and (channels := channel_names.channel_columns(table, likely + idle + exports)):
+        imports, exports = channels[0], exports or channels[1]
+        context.decide("value", table.labels(imports), "what the meter draws from the grid")
+        if exports and not options.export:
+            context.decide("export", table.labels(exports), "what it feeds into the grid")
+        context.decide("channels", options.channels or "net", "one meter is one series; separate gives each its own")
+        return imports + exports
     chosen, why = _among(table, likely)
     context.decide("value", table.labels(chosen), why)
-    return chosen
+    return chosen + exports
 
 
-def _may_be_load(table: Table, column: int) -> bool:
+def export_columns(table: Table, options: MeterReading) -> list[int]:
+    named = () if options.channel_column else options.export or ()
+    return [column for name in named for column in table.find_all(name, "export")]
+
+
+def _may_be_values(table: Table, column: int) -> bool:
+    return not table.sample(column) or (is_numeric(table, column) and not is_long_code(table, column))
+
+
+def is_long_code(table: Table, column: int) -> bool:
+    cells, header = table.sample(column), table.header(column)
+    repeats = len(set(cells)) <= max(1, len(cells) / 2) or words.METER.within(header)
+    is_named_load = words.load_units_in(header) or words.LOAD.within(header)
+    return len(cells) > 1 and repeats and not is_named_load and all(map(_LONG_CODE.fullmatch, cells))
+
+
+def may_be_load(table: Table, column: int) -> bool:
     header, cells = table.header(column), table.sample(column)
+    if words.load_units_in(header) and channel_names.is_tariff(header):
+        header = re.sub(r"(?i)tariff", "", header)  # That of a register, and no price.
     if words.NOT_LOAD.within(header) or words.KIND.within(header) or re.search(r"°|%", header):
         return False
     if words.load_units_in(header) or words.LOAD.within(header):
         return True
+    if is_long_code(table, column) or channel_names.is_reactive(header):
+        return False
     is_whole = all(cell.isdigit() for cell in cells)
     is_row_number = is_whole and len(cells) > 3 and cells[:4] in (list("0123"), list("1234")) and column == 0
     is_bare = not re.search(r"\d", header) and len(words.words_of(header)) <= 3
@@ -74,96 +104,20 @@ def _among(table: Table, likely: list[int]) -> tuple[list[int], str]:
         own = words.words_of(re.sub(r"[(\[].*", "", headers[loads[0]]))
         if all(words.LOAD.has(word) or words.FILLER.has(word) or words.load_units_in(word) for word in own):
             return loads, "the only column that is named as load"
+    if [column for column in likely if not words.SUPPLY.within(headers[column])] == loads and len(loads) == 1:
+        return loads, "it is named as load, and the others as generation or exchange"
     for family in (likely, loads):
         names = {headers[column] for column in family}
         if len(names) == len(family) > 1 and len(set(map(words.words_of, names))) == 1:
             return family, "their names differ only in a number, so each is a series"
+    # Generation must not become load by following this advice.
+    has_supply = any(words.SUPPLY.within(header) for header in headers.values())
+    ranked = sorted(likely, key=lambda column: (words.SUPPLY.within(headers[column]), column not in loads))
     raise Unsettled(
-        f"{table.origin}: each of {listed(table.labels(likely))} could be the load. {way_out('value', 'COLUMN')} "
-        "Name several for one series each, or '*' for all."
+        f"{table.origin}: each of {listed(table.labels(ranked))} could be the load. {way_out('value', 'COLUMN')} "
+        + ("Name several for one series each" + ("." if has_supply else ", or '*' for all.")),
+        [*table.answers("value", ranked), *([] if has_supply else [Answer("value", "*", "one series for each")])],
     )
-
-
-def series_of(rows: Rows, options: MeterReading, context: Context) -> tuple[Ints, list[str] | None]:
-    """Each row's place among the names in the series column, and those names if there is such a column."""
-    table = rows.table
-    if options.series_column:
-        columns = [table.find(name, "series_column") for name in context.given("series_column", options.series_column)]
-    else:
-        columns = [] if options.series else _naming_columns(rows, context)
-    if not columns:
-        return np.zeros(len(table), dtype=np.int64), None
-    codes, names = names_in(table.columns[columns[0]])
-    for column in columns[1:]:
-        more, texts = names_in(table.columns[column])
-        codes, pairs = pd.factorize(codes * len(texts) + more)
-        names = [f"{names[pair // len(texts)]}/{texts[pair % len(texts)]}".strip("/") for pair in pairs]
-    return codes, names
-
-
-def _naming_columns(rows: Rows, context: Context) -> list[int]:
-    table, stamps = rows.table, rows.stamps
-    used = {*rows.roles.values(), *rows.values}
-    free = [column for column in range(len(table.names)) if column not in used and _can_name(table, column)]
-    if not free:
-        return []
-    if len(free) == 1 and _rank(table, free[0]) == _METER:
-        context.decide("series_column", table.labels(free), "it names the meter or the area")
-        return free
-    codes = {column: distinct(table.columns[column])[0] for column in free[:_MOST_NAMING_COLUMNS]}
-    sizes = {column: len(np.unique(own)) if len(own) < 1000 else int(own.max()) + 1 for column, own in codes.items()}
-    ranked = sorted(
-        (column for column in codes if sizes[column] <= max(1, len(table) / 2) or _rank(table, column) == _METER),
-        key=lambda column: (_rank(table, column), sizes[column]),
-    )
-    named = [column for column in ranked if _rank(table, column) != _OTHER]
-    if named == ranked and len(named) == 1:
-        context.decide("series_column", table.labels(named), "it names the meter or the area")
-        return named
-
-    moments, times = pd.factorize(stamps.wall - (0 if stamps.offset is None else np.nan_to_num(stamps.offset)))
-    if len(times) > len(table) / _ROWS_A_TIME:
-        chosen = [column for column in named if _rank(table, column) == _METER or sizes[column] == 1][:1]
-        if chosen:
-            context.decide("series_column", table.labels(chosen), "it names the meter or the area")
-        return chosen
-
-    def different(columns: tuple[int, ...]) -> int:
-        key = moments
-        for column in columns:
-            key = pd.factorize(key * (int(codes[column].max()) + 1) + codes[column])[0]
-        return int(key.max()) + 1
-
-    varying = [column for column in [*ranked, *(one for one in codes if one not in ranked)] if sizes[column] > 1]
-    enough = _TOLD_APART * different(tuple(varying))
-    for count in (1, 2) if enough > len(times) else ():
-        for columns in combinations(varying, count):
-            if different(columns) >= enough:
-                context.decide("series_column", table.labels(list(columns)), "it tells apart the rows of one time")
-                return list(columns)
-    return []
-
-
-def _rank(table: Table, column: int) -> int:
-    header = table.header(column)
-    if words.KIND.within(header) or {"reading", "read"} & set(words.words_of(header)):
-        return _OTHER
-    if words.METER.within(header):
-        return _METER
-    is_named = words.AREA.within(header) or words.NAME.within(header) or header.lower().endswith("id")
-    return _AREA if is_named else _OTHER
-
-
-def _can_name(table: Table, column: int) -> bool:
-    cells, header = table.sample(column), table.header(column)
-    if not cells or kind_of(table, column) in ("stamp", "date", "clock") or words.UNIT.within(header):
-        return False
-    if words.TIME.within(header) or (words.NOT_LOAD.within(header) and not words.AREA.within(header)):
-        return False
-    if not is_numeric(table, column):
-        return True
-    is_named = _rank(table, column) != _OTHER or words.IDENTIFIER.within(header)
-    return is_named and all(cell.isdigit() for cell in cells) and not _may_be_load(table, column)
 
 
 def units_of(rows: Rows, column: int, options: MeterReading, context: Context) -> tuple[list[Unit], Ints | None]:
@@ -182,6 +136,8 @@ def units_of(rows: Rows, column: int, options: MeterReading, context: Context) -
     stated, why = (in_header, "the header names it") if in_header else (list(set(in_cells)), "it follows the numbers")
     if not stated and (by_row := _column_of_units(rows, context)):
         return by_row
+    if not stated and "layout" in context.decisions:
+        stated, why = words.load_units_in(table.header(rows.time_column)), "the corner of the table names it"
     if not stated:
         # A unit after a number is a rating or a total, and says nothing of the column.
         titles = [re.sub(r"\d ?[^\W\d]+", "", cell) for row in table.titles for cell in row]
@@ -189,7 +145,11 @@ def units_of(rows: Rows, column: int, options: MeterReading, context: Context) -
     if len(stated) != 1:
         raise Unsettled(
             f"{table.origin}: nothing says for certain which unit {quoted(table.label(column))} is in. "
-            f"{way_out('unit', 'MW', 'kW', 'kWh', 'another')}"
+            f"{way_out('unit', 'MW', 'kW', 'kWh', 'another')}",
+            [
+                Answer("unit", name, table.first_cells(column) if name == _USUAL_UNITS[0] else "")
+                for name in _USUAL_UNITS
+            ],
         )
     earlier = context.decisions.get("unit")
     if earlier and earlier.value != stated[0].name:
@@ -201,7 +161,7 @@ def units_of(rows: Rows, column: int, options: MeterReading, context: Context) -
 
 def _column_of_units(rows: Rows, context: Context) -> tuple[list[Unit], Ints] | None:
     table = rows.table
-    for column in range(min(len(table.names), 50)):
+    for column in range(min(len(table.names), _SEARCHED_COLUMNS)):
         cells = table.sample(column)
         if column in rows.values or not cells or not any(len(words.load_units_in(cell)) == 1 for cell in set(cells)):
             continue

@@ -11,8 +11,21 @@ from pipeline.sources.context import Decision
 Entry = list[Decision]
 
 _ORDER = (
-    *("path", "open_meteo", "sheet", "encoding", "separator", "decimal", "where", "time", "date_order", "timezone"),
-    *("clock_changes", "stamp", "first_period", "interval_minutes", "value", "series", "series_column", "unit"),
+    *(
+        "path",
+        "open_meteo",
+        "format",
+        "sheet",
+        "encoding",
+        "separator",
+        "decimal",
+        "where",
+        "time",
+        "date_order",
+        "timezone",
+    ),
+    *("clock_changes", "stamp", "first_period", "interval_minutes", "value", "export", "channel_column"),
+    *("channels", "series", "series_column", "unit"),
 )
 _COMMENT_COLUMN = 40
 _NO_WEATHER = """\
@@ -39,8 +52,11 @@ def _in_order(entry: Entry) -> Entry:
     units = [one for one in entry if one.key.startswith("units.")]
     rest = [one for one in entry if one not in units]
     if units:
-        by_variable = {one.key.removeprefix("units."): one.value for one in units}
-        rest.append(Decision("units", by_variable, "; ".join(dict.fromkeys(one.why for one in units))))
+        # A unit that a flag gives is in the settings, and one that a profile gives is not.
+        for is_setting in {one.is_setting for one in units}:
+            own = [one for one in units if one.is_setting == is_setting]
+            by_variable = {one.key.removeprefix("units."): one.value for one in own}
+            rest.append(Decision("units", by_variable, "; ".join(dict.fromkeys(one.why for one in own)), is_setting))
     return sorted(rest, key=lambda one: (not one.is_setting, _ORDER.index(one.key) if one.key in _ORDER else 99))
 
 

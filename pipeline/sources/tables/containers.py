@@ -7,7 +7,7 @@ import re
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import pyarrow as pa
@@ -31,10 +31,15 @@ _BROKEN_ARCHIVE = (OSError, EOFError, zlib.error, zipfile.BadZipFile, RuntimeErr
 
 @dataclass(frozen=True)
 class Part:
-    """A sheet of a workbook, a member of an archive, or a whole file, which has no name."""
+    """A sheet of a workbook, a member of an archive, or a whole file, which has no name.
+
+    `text` holds the bytes of one that is text, which may be of a format other than a table.
+    """
 
     name: str
     read: Callable[[], Table]
+    origin: str = ""
+    text: bytes | None = None
 
 
 def parts_of(data: bytes, origin: str, context: Context) -> list[Part]:
@@ -63,7 +68,7 @@ def _parts(data: bytes, origin: str, context: Context, depth: int, unpacked: lis
     elif data.startswith(_PARQUET):
         yield Part("", partial(_read_parquet, data, origin))
     else:
-        yield Part("", partial(_read_text, data, origin, context))
+        yield Part("", partial(_read_text, data, origin, context), origin, data)
 
 
 def _incomplete(origin: str, kind: str, error: Exception) -> InputError:
@@ -102,7 +107,7 @@ def _members(data: bytes, origin: str, context: Context, depth: int, unpacked: l
         for name in sorted(archive.namelist()):
             if not re.search(r"/$|(^|/)(\.[^/]|__MACOSX)", name):
                 for part in _parts(archive.read(name), f"{origin}, {name}", context, depth - 1, unpacked):
-                    yield Part(part.name or name, part.read)
+                    yield replace(part, name=part.name or name)
     except _BROKEN_ARCHIVE as error:
         raise _incomplete(origin, "zip", error) from error
 

@@ -26,7 +26,7 @@ _PADDED_QUOTE = r'(^|{0})[ ]+"'
 
 def read_delimited(text: bytes, origin: str, context: Context) -> Table:
     """The table in UTF-8 `text`. Every cell stays text."""
-    text = _with_plain_line_ends(text)
+    text = with_plain_line_ends(text)
     check_line_length(text, origin)
     head_lines = _head(text, context)
     separator = _separator(head_lines, context)
@@ -64,7 +64,7 @@ def _head(text: bytes, context: Context) -> list[str]:
     return lines
 
 
-def _with_plain_line_ends(text: bytes) -> bytes:
+def with_plain_line_ends(text: bytes) -> bytes:
     text = text.rstrip(b"\x1a\x00") if text[-1:] in (b"\x1a", b"\x00") else text
     if b"\r" in text and re.search(rb"\r(?!\n)", text):
         return re.sub(rb"\r+\n|\r", b"\n", text)

@@ -88,6 +88,11 @@ def _decodes(data: bytes, encoding: str) -> bool:
         return False
 
 
+def _is_korean(text: str) -> bool:
+    """Whether text has only Hangul, and more than a few syllables: each Chinese character is one with odds of 0.6."""
+    return not re.search(r"[\u4e00-\u9fff\uf900-\ufaff]", text) and len(set(re.findall(r"[\uac00-\ud7a3]", text))) > 3
+
+
 def _code_page(data: bytes, zone: str) -> tuple[str, str]:
     """A header has too few letters for statistics alone, so known words and the site's place come first."""
     first = re.search(rb"[\x80-\xff]", data)
@@ -109,6 +114,9 @@ def _code_page(data: bytes, zone: str) -> tuple[str, str]:
         from charset_normalizer import from_bytes
 
         others = [page for page in fitting if page not in _LATIN_PAGES]
+        # Chinese in GBK also decodes as Korean, but with Chinese characters among the syllables, as no table has.
+        if "gb18030" in others and "cp949" in others and not _is_korean(sample.decode("cp949")):
+            others.remove("cp949")
         if others and (guess := from_bytes(sample, cp_isolation=others).best()):
             return guess.encoding, _BY_STATISTICS
     return "cp1252" if _decodes(data, "cp1252") else "latin-1", "not UTF-8, and its letters are Western"

@@ -8,13 +8,16 @@ from itertools import groupby
 from pipeline.core.errors import InputError
 from pipeline.sources.context import Context, NoTable, way_out
 from pipeline.sources.text.dates import is_date, is_time_number
-from pipeline.sources.text.slots import slot_columns
+from pipeline.sources.text.slots import day_columns, slot_columns
 from pipeline.sources.text.words import TIME, load_units_in
 
 Row = list[str]
 Shape = tuple[int, int]
 
 HEAD_ROWS = 400
+_MOST_TITLES = 30
+_HOURS_A_DAY = 24
+_TIME_OR_COUNT = re.compile(r"\D{0,7}\d")
 _YEAR = re.compile(r"(19[7-9]|20\d)\d")
 _NUMBER = re.compile(r"[-+]?[\d.,]*\d(e[-+]?\d+)?")
 
@@ -51,6 +54,9 @@ def find_header(rows: list[Row], origin: str, context: Context) -> Header:
             raise InputError(f"{origin}: header_line is {given}, past the rows that are searched. Lower it.")
         context.given("header_line", given)
         return _header(rows, given - 1 if given else None, None, given)
+    if (days := _row_of_days(rows)) is not None:
+        context.observe("header_line", days + 1, "its dates name the columns")
+        return _header(rows, days, None, days + 1)
     body = _first_record(rows)
     if body is None:
         return _by_name(rows, origin, context)
@@ -74,6 +80,20 @@ def find_header(rows: list[Row], origin: str, context: Context) -> Header:
 
 def _filled(row: Row) -> int:
     return sum(map(bool, row))
+
+
+def _row_of_days(rows: list[Row]) -> int | None:
+    """The header of a table with one column a day: dates, with numbers and no more dates below them."""
+    for at, row in enumerate(rows[:_MOST_TITLES]):
+        days = day_columns(row)
+        if len(days) >= _filled(row) / 2 and days:
+            below = [other for other in rows[at + 1 : at + 1 + _HOURS_A_DAY] if len(other) > days[0] and any(other)]
+            numbers = sum(bool(_NUMBER.fullmatch(other[days[0]].replace(" ", ""))) for other in below)
+            has_dates = any(is_date(cell) for other in below for cell in other[: days[0] + 1])
+            times = sum(any(_TIME_OR_COUNT.match(cell) for cell in other[: days[0]]) for other in below)
+            if min(numbers, times) > max(1, len(below) / 2) and not has_dates:
+                return at
+    return None
 
 
 def _first_record(rows: list[Row]) -> int | None:

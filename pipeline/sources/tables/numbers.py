@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 
 from pipeline.core.errors import InputError
 from pipeline.core.grid import Floats, Mask
-from pipeline.sources.context import Context, Unsettled, way_out
+from pipeline.sources.context import Answer, Context, Unsettled, way_out
 from pipeline.sources.tables.table import Table, as_text
 from pipeline.sources.text.words import MISSING
 
@@ -179,5 +179,6 @@ def _decimal_mark(table: Table, column: int, text: pa.Array, fits: dict[str, Mas
         return context.decide("decimal", ".", "the usual mark in this kind of file")
     raise Unsettled(
         f"{table.cite(row, column)} could have a decimal or a thousands mark, and no other cell settles it. "
-        + way_out("decimal", "'.'", "','")
+        + way_out("decimal", "'.'", "','"),
+        [Answer("decimal", mark) for mark in ".,"],
     )

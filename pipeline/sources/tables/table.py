@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from pipeline.core.errors import nearest
 from pipeline.core.grid import Ints, Mask
-from pipeline.sources.context import NoTable, Unsettled, listed, quoted
+from pipeline.sources.context import Answer, NoTable, Unsettled, listed, quoted
 from pipeline.sources.text.words import MISSING, fold
 
 _SAMPLE_ROWS = 60
@@ -43,11 +43,6 @@ class Table:
     def place(self, row: int) -> str:
         return f"{self.origin}, {'line' if self.separator else 'row'} {self.lines[row]}"
 
-    def with_file_name(self, name: str) -> str:
-        """A series' or a station's name, in which {file} stands for the file's name without its suffixes."""
-        file = re.sub(r", sheet '.*", "", self.origin).rpartition("/")[2].rpartition(", ")[2]
-        return name.replace("{file}", re.sub(r"(\.[A-Za-z]\w{1,6})+$", "", file))
-
     def cell(self, row: int, column: int) -> str:
         value = self.columns[column][int(row)].as_py()
         return "" if value is None else str(value).strip()
@@ -66,6 +61,13 @@ class Table:
 
     def labels(self, columns: list[int]) -> list[str]:
         return [self.label(column) for column in columns]
+
+    def first_cells(self, column: int) -> str:
+        return ", ".join(quoted(cell, 30)[1:-1] for cell in self.sample(column)[:3]) + ", …"
+
+    def answers(self, key: str, columns: list[int]) -> list[Answer]:
+        """The columns as answers to the question which of them `key` should name."""
+        return [Answer(key, self.label(column), self.first_cells(column)) for column in columns]
 
     @cached_property
     def _name_counts(self) -> Counter[str]:
@@ -96,6 +98,9 @@ class Table:
         matches = (index.get(form, []) for index, form in zip(self._by_spelling, asked, strict=True) if form)
         return next(filter(None, matches), [])
 
+    def has(self, name: str) -> bool:
+        return bool(self._named(name))
+
     def find(self, name: str, key: str) -> int:
         """The column that the setting `key` names. Case, spacing and a unit in brackets need not match."""
         found = self._named(name)
@@ -105,7 +110,8 @@ class Table:
         if any(not self.columns[other].equals(self.columns[found[0]]) for other in found[1:]):
             raise Unsettled(
                 f"{self.origin}: {quoted(name)} fits {len(found)} columns. Set {key} to one of "
-                f"{listed(self.labels(found))}."
+                f"{listed(self.labels(found))}.",
+                self.answers(key, found) if key != "columns" else (),
             )
         return found[0]
 
@@ -116,6 +122,12 @@ class Table:
             if found := [at for at, own in enumerate(self.names) if fnmatch.fnmatchcase(fold(own), pattern)]:
                 return found
         return [self.find(name, key)]
+
+    def with_column(self, column: int, cells: pa.Array) -> "Table":
+        return replace(self, columns=(*self.columns[:column], cells, *self.columns[column + 1 :]))
+
+    def without_rows(self) -> "Table":
+        return self.keep(np.zeros(len(self), dtype=bool))
 
     def keep(self, rows: Mask) -> "Table":
         if rows.all():
@@ -137,12 +149,26 @@ class Table:
             self._samples[column] = found
         return self._samples[column]
 
+    def filled_share(self, column: int) -> float:
+        """The share of a sample of the rows that has something in this column."""
+        cells = self.columns[column]
+        return len(_spread(cells)) / max(len(_sampled_rows(len(cells))), 1)
+
+
+def with_file_name(name: str, origin: str) -> str:
+    """A series' or a station's name, in which {file} stands for the file's name without its suffixes."""
+    file = re.sub(r", sheet '.*", "", origin).rpartition("/")[2].rpartition(", ")[2]
+    return name.replace("{file}", re.sub(r"(\.[A-Za-z]\w{1,6})+$", "", file))
+
+
+def _sampled_rows(count: int) -> Ints:
+    # Steps of the golden ratio, since even steps could land on the same time of every day.
+    scattered = (np.arange(_SAMPLE_ROWS) * _GOLDEN_RATIO % 1 * count).astype(np.int64)
+    return np.union1d(np.arange(min(count, _SAMPLE_ROWS // 2)), scattered) if count else scattered[:0]
+
 
 def _spread(cells: pa.Array) -> list[str]:
-    # Steps of the golden ratio, since even steps could land on the same time of every day.
-    scattered = (np.arange(_SAMPLE_ROWS) * _GOLDEN_RATIO % 1 * len(cells)).astype(np.int64)
-    rows = np.union1d(np.arange(min(len(cells), _SAMPLE_ROWS // 2)), scattered) if len(cells) else scattered[:0]
-    return [cell for cell in as_text(cells.take(rows)).to_pylist() if cell.lower() not in MISSING]
+    return [cell for cell in as_text(cells.take(_sampled_rows(len(cells)))).to_pylist() if cell.lower() not in MISSING]
 
 
 def as_text(cells: pa.Array) -> pa.Array:

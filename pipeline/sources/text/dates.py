@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from pipeline.core.grid import Floats, Ints, day_number
-from pipeline.sources.context import Context, Unsettled, way_out
+from pipeline.sources.context import Context, Unsettled, unsettled
 from pipeline.sources.text.words import without_accents
 
 HOUR_SECONDS = 3600
@@ -31,6 +31,7 @@ DATED = (
 )
 _DATED = re.compile(DATED)
 _AFTER_A_DATE = re.compile(r"(?:,? ?[^,;|\t]*)(?:,\d{3}[^,;|\t]*)?")
+_OBIS_CODE = re.compile(r"\d\.\d\d?\.\d\.?")
 _MONTHS = (
     "jan ene gen",
     "feb fev",
@@ -58,6 +59,8 @@ def is_date(text: str) -> bool:
     """Whether a cell is a date, with or without a time, and no more than that."""
     parts = split_date(text) if len(text) < 90 else None
     if not parts or not _AFTER_A_DATE.fullmatch(parts[1]) or re.match(r",\d+(?:$|\.)|\.\d", parts[1]):
+        return False
+    if _OBIS_CODE.fullmatch(parts[0]):
         return False
     return any(dates_by_order(parts[0]).values()) or (parts[0][0].isdigit() and not re.search(r"^\d+$|[a-z]", parts[0]))
 
@@ -161,4 +164,4 @@ def _ambiguous(
     first = int(next(iter(_differing(days, orders)), 0))
     dates = [day for order in orders if (day := dates_by_order(texts[first])[order])]
     meanings = " or ".join(f"{day.day} {day:%B %Y}" for day in dates)
-    return Unsettled(f"{cite(first)} could be {meanings}, and {why}. {way_out('date_order', *orders)}")
+    return unsettled(f"{cite(first)} could be {meanings}, and {why}.", "date_order", *orders)

@@ -1,4 +1,4 @@
-"""Knows the header of a table with one row a day: its columns are times of day or numbered periods."""
+"""Knows a table of days by times of day: its columns are times or numbered periods, or they are dates."""
 
 import math
 import re
@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from pipeline.sources.text.clocks import read_clock
+from pipeline.sources.text.dates import is_date, split_date
 from pipeline.sources.text.words import AREA, METER
 
 _FEWEST = 23
@@ -27,6 +28,17 @@ def slot_columns(names: Sequence[str]) -> dict[int, str]:
             families[match["before"].lower(), (match["after"] or "").lower()][column] = match["slot"]
     readable = (_as_times(family) or _as_periods(family) for family in families.values() if len(family) >= _FEWEST)
     return next(filter(None, readable), {})
+
+
+def day_columns(names: Sequence[str]) -> list[int]:
+    """The columns that are named by a date, if at least two are, and all by different ones."""
+    dated = [column for column, name in enumerate(names) if column and is_date(name) and _is_whole_day(name)]
+    return dated if len({names[column] for column in dated}) == len(dated) > 1 else []
+
+
+def _is_whole_day(name: str) -> bool:
+    rest = (split_date(name) or ("", ""))[1]
+    return not re.search(r"\d", rest) or read_clock(rest).seconds == 0
 
 
 def _as_periods(family: dict[int, str]) -> dict[int, str]:

@@ -16,8 +16,18 @@ def fold(text: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
 
 
+def tidy(name: str) -> str:
+    """A name as it is stored: with single plain spaces and composed accents."""
+    return " ".join(unicodedata.normalize("NFC", name).split())
+
+
 def without_accents(text: str) -> str:
     return unicodedata.normalize("NFC", re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text)))
+
+
+def plain(text: str) -> str:
+    """Text as patterns see it: folded, without accents, and with spaces for underscores."""
+    return without_accents(fold(text)).replace("_", " ")
 
 
 @lru_cache(maxsize=4096)
@@ -81,17 +91,33 @@ NOT_LOAD = vocabulary(
     "dew bulb ~flag status quality ~holiday weekday week ~voltage ~frequency ~reactive kvar kvarh mvar ~latitude "
     "~longitude version revision ~duration resolution unnamed 予測 予想 预测 温度 気温 价格 使用率 无功"
 )
-SUPPLY = vocabulary("~generat ~produc ~erzeug ~einspeis ~inject ~capacit ~solar pv wind export flow 发电 発電 供給")
+SUPPLY = vocabulary(
+    "~generat ~produc ~erzeug ~einspeis ~inject ~capacit ~solar pv wind export flow ~interchange 发电 発電 供給"
+)
+IMPORT = vocabulary(
+    "import imports imported delivered purchased bought ~bezug afname levering ~soutir ~prelev ~pobran pobor 買電 正向"
+)
+EXPORT = vocabulary(
+    "export exports exported received returned sold surplus ~einspeis abgabe ~inject ~teruglever ~excedent ~vertid "
+    "~immess ~immissi ~oddan 売電 反向 上网"
+)
+ACTIVE = vocabulary("active actieve ~wirk grid netz general supply interval meter reading register sensor tariff")
+REACTIVE = vocabulary("~reactiv ~reactie ~reattiv ~blind ~capacitie ~inductie apparent 无功")
+CHANNEL = vocabulary(
+    "register channel kanal suffix ~direction flow ~richtung ~richting ~tarif ~tarief rate obis stream"
+)
+STATUS = vocabulary("~status ~quality ~qualita ~qualite ~kwaliteit ~kvalitet ~calidad laatu flag validity 品質 状态")
+REMARK = vocabulary("note notes remark remarks comment comments ~bemerk method metodo")
 METER = vocabulary(
     "~meter ~series mpan mprn nmi ean cups pod prm esiid ~zahlpunkt ~messpunkt ~customer ~household ~feeder "
-    "~substation ~transformer site building unique 电表 户号 計器"
+    "~substation ~transformer site building unique ~mittauspiste ~maalepunkt ~malepunkt 电表 户号 計器"
 )
 AREA = vocabulary("~region ~zone ~area ~subsistem authority respondent node country エリア 地区 区域")
 NAME = vocabulary("name id code")
-KIND = vocabulary("type kind status")
-IDENTIFIER = vocabulary("id ptid no nr number code index serial postcode zip")
+KIND = vocabulary("type kind status typ art tyyppi tipo")
+IDENTIFIER = vocabulary("id ptid no nr number code index serial postcode zip tunnus nummer")
 STATION = vocabulary("~station site location city ~estacion ~stazione stn 站 地点")
-UNIT = vocabulary("unit units uom einheit unite unidad unidade unita eenheid enhet enhed 单位 単位")
+UNIT = vocabulary("unit units uom ~yksikko einheit unite unidad unidade unita eenheid enhet enhed 单位 単位")
 REGISTER = vocabulary("~cumul ~kumul ~register ~zahlerstand ~meterstand counter index odometer 累计 累計 積算 示数")
 TOTAL = vocabulary("total totals sum subtotal summe gesamt totale totaal average mean max min 合计 合計 总计 平均")
 PRICE = vocabulary("~price ~preis prix precio prezzo prijs pris ~tarif rrp lmp rate 价格 电价 価格")
@@ -130,7 +156,8 @@ def load_units_in(text: str) -> list[Unit]:
 
 _MISSING = (
     "|-|--|---|–|—|.|..|...|?|*|**|x|m|na|n/a|n.a.|n.a|n/e|n/d|nd|n.d.|n.v.|k.a.|nan|-nan|nat|null|(null)|none|nil"
-    "|<na>|\\n|missing|no data|not available|undefined|#n/a|#na|#nv|#n/d|#value!|#div/0!|#ref!|#num!|#wert!"
+    "|<na>|\\n|missing|unavailable|unknown|no data|not available"
+    "|undefined|#n/a|#na|#nv|#n/d|#value!|#div/0!|#ref!|#num!|#wert!"
     "|欠測|缺失|无"
 )
 MISSING = frozenset(_MISSING.split("|"))

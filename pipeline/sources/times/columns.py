@@ -4,6 +4,7 @@ import math
 import re
 from collections import Counter
 from functools import lru_cache
+from itertools import pairwise
 
 from pipeline.sources.context import Context, NoTable, Unsettled, listed, quoted, way_out
 from pipeline.sources.tables.table import Table
@@ -20,6 +21,8 @@ _PLAIN_DECIMAL = re.compile(r"-?[1-9]\d{0,3}[.,]\d*[1-9]")
 _TERSE_CLOCK = re.compile(r"[012]?\d(\.[0-5][05](\.00)?| ?[-–] ?[012]?\d)")
 _DATE_PARTS = {"year": words.YEAR, "month": words.MONTH, "day": words.DAY}
 _SEARCHED_COLUMNS = 200
+# So many cells of a sample are those of the first rows.
+_LEADING_CELLS = 30
 
 
 def count_in(cell: str) -> re.Match[str] | None:
@@ -34,6 +37,8 @@ def kind_of(table: Table, column: int) -> str:
     kinds = Counter(_kind(cell) for cell in cells)
     if kinds["stamp"] + kinds["date"] > len(cells) / 2:
         return "stamp" if kinds["stamp"] else "date"
+    if kinds["serial"] and words.load_units_in(table.header(column)):
+        return "other"  # A country's load in MW is as large as a date's serial number.
     is_named = words.TIME.within(table.header(column)) or words.HOUR.within(table.header(column))
     if is_named and cells and all(_TERSE_CLOCK.fullmatch(cell) for cell in cells):
         return "clock"
@@ -137,6 +142,8 @@ def _detected_roles(table: Table, kinds: dict[int, str]) -> tuple[Roles, str]:
         return [column for column in found if column not in aside]
 
     serials = of("serial", named=words.TIME)
+    if of("stamp", "date"):
+        serials = [column for column in serials if _is_orderly(table.sample(column))]
     if not serials and not of("stamp", "date") and not of("count", named=words.YEAR):
         serials = [column for column in of("serial")[:1] if _rises(table.sample(column))]
     whole_days = [column for column in serials if all(len(cell) == 5 for cell in table.sample(column))]
@@ -172,6 +179,14 @@ def _detected_roles(table: Table, kinds: dict[int, str]) -> tuple[Roles, str]:
 def _rises(cells: list[str]) -> bool:
     numbers = [float(cell.replace(",", ".")) for cell in cells if _kind(cell) == "serial"]
     return numbers in (sorted(numbers), sorted(numbers, reverse=True))
+
+
+def _is_orderly(cells: list[str]) -> bool:
+    """Whether numbers run one way, as times do until another series starts. A day-ahead forecast does not."""
+    numbers = [float(cell.replace(",", ".")) for cell in cells[:_LEADING_CELLS] if _kind(cell) == "serial"]
+    steps = [later - earlier for earlier, later in pairwise(numbers)]
+    rises, falls = sum(step > 0 for step in steps), sum(step < 0 for step in steps)
+    return min(rises, falls) <= max(rises, falls) / 10
 
 
 def _varying(table: Table, columns: list[int]) -> list[int]:
@@ -213,6 +228,8 @@ def _is_absolute(table: Table, column: int) -> bool:
 
 def _start_and_end(table: Table, columns: list[int], role: str) -> Roles:
     """The best of several columns of one kind, and the column that ends its intervals."""
+    # A time that few rows have, such as that of a gust, is not the rows' own.
+    columns = [column for column in columns if table.filled_share(column) > 0.5] or columns
     columns = [column for column in columns if _is_absolute(table, column)] or columns
     ends = [column for column in columns if is_end(table.header(column))]
     starts = [column for column in columns if column not in ends]
@@ -225,6 +242,8 @@ def _start_and_end(table: Table, columns: list[int], role: str) -> Roles:
     # Columns that need no zone, and change together, tell the same instants.
     variety = {len(set(table.sample(column))) for column in starts}
     if rivals and (len(variety) > 1 or not _is_absolute(table, starts[0])):
-        names = table.labels([starts[0], *rivals])
-        raise Unsettled(f"{table.origin}: each of {listed(names)} could be the time. {way_out('time', 'COLUMN')}")
+        names = listed(table.labels([starts[0], *rivals]))
+        # A date or a time of day is only one of the columns that `time` would have to name.
+        answers = table.answers("time", [starts[0], *rivals]) if role == "stamp" else []
+        raise Unsettled(f"{table.origin}: each of {names} could be the time. {way_out('time', 'COLUMN')}", answers)
     return {role: starts[0]} | ({"end": ends[0]} if ends else {})

@@ -7,7 +7,7 @@ import pandas as pd
 
 from pipeline.core.errors import InputError
 from pipeline.core.grid import Floats, Ints
-from pipeline.sources.context import Context, NoTable, Unsettled, listed, quoted, way_out
+from pipeline.sources.context import Answer, Context, NoTable, Unsettled, listed, quoted, way_out
 from pipeline.sources.text import words
 from pipeline.sources.text.dates import DAY_SECONDS
 from pipeline.sources.times.localize import Placed, check_clock_changes, place
@@ -17,6 +17,7 @@ from pipeline.sources.times.stamps import Stamps
 # Meters' intervals are multiples of five minutes.
 _GRID_SECONDS = 300
 _SAMPLE_ROWS = 5000
+_FEW_ROWS = 10
 # Seconds until the year 2514 fit in 34 bits, so a group and a time make one key to sort by.
 _TIME_BITS = 34
 
@@ -75,7 +76,7 @@ def _check(rows: Rows, stamps: Stamps, placed: Placed, values: Floats, context: 
     if stamps.offset is not None and stamps.length is None and not np.isnan(stamps.offset).any():
         context.observe("timezone", "in the stamps", "each carries its offset from UTC")
     elif len(rows.zone.changes(stamps.wall)[0]):
-        context.observe("clock_changes", True, "assumed: the stamps follow the zone's summer time")
+        context.guess("clock_changes", True, "the stamps follow the zone's summer time", is_setting=False)
     check_clock_changes(rows.table, rows.time_column, stamps, placed, values, rows.zone, context)
 
 
@@ -120,7 +121,7 @@ def _detected_stamp(rows: Rows, stamps: Stamps, fits_ends: bool, context: Contex
             f"{rows.table.origin}: the first stamp is one interval after midnight, so the stamps may end their "
             f"intervals. They were taken for starts. {way_out('stamp', 'start', 'end')}"
         )
-    return context.decide("stamp", "start", "nothing in the file says that the stamps end their intervals")
+    return context.guess("stamp", "start", "nothing in the file says that the stamps end their intervals")
 
 
 def _order(groups: Ints, utc: Floats) -> Ints:
@@ -153,12 +154,20 @@ def without_duplicates(
     choice = context.options.duplicates
     if len(clashes) and not choice:
         earlier, later = order[clashes[0]], order[clashes[0] + 1]
+        answers = []
+        # Where many rows clash they are of several series, and keeping one of each would mix or lose them.
+        if len(clashes) < len(order) / 10 or len(order) < _FEW_ROWS:
+            answers = [Answer("duplicates", "last", "the later row corrects"), Answer("duplicates", "first")]
         if len(clashes) < len(order) / 10:
             advice = f"If this is the repeated autumn hour, the file's timezone is not {quoted(_zone_name(context))}."
+        if answers:
+            advice += (
+                " If one row corrects the other, set duplicates: first or last for this source (flag: --duplicates)."
+            )
         raise Unsettled(
             f"{rows.table.cite(later, rows.time_column)} is also the time of line {rows.table.lines[earlier]}, with "
-            f"another value (rows like this: {len(clashes)}). {advice} If one row corrects the other, set duplicates: "
-            "first or last for this source (flag: --duplicates)."
+            f"another value (rows like this: {len(clashes)}). {advice}",
+            answers,
         )
     if choice:
         context.given("duplicates", choice)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pipeline.core.grid import Floats, Ints
-from pipeline.sources.context import Context, Unsettled
+from pipeline.sources.context import Answer, Context, Unsettled
 from pipeline.sources.tables.table import Table
 from pipeline.sources.text.dates import DAY_SECONDS, HOUR_SECONDS
 from pipeline.sources.times.stamps import Stamps
@@ -111,7 +111,12 @@ def check_clock_changes(
             raise Unsettled(
                 f"{where}, yet the row has a value. If the file keeps standard time all year, set clock_changes: false "
                 "for this source (flag: --no-clock-changes); if it is in another zone, set its timezone (flag: "
-                "--source-timezone). To leave out such rows, set clock_changes: true (flag: --clock-changes)."
+                "--source-timezone). To leave out such rows, set clock_changes: true (flag: --clock-changes).",
+                [
+                    Answer("clock_changes", False, "standard time all year"),
+                    Answer("timezone", "UTC"),
+                    Answer("clock_changes", True, "local time; leave out such rows"),
+                ],
             )
         context.warn(f"{where}. Rows left out for this reason: {len(placed.skipped)}.")
     if len(placed.lone) and not is_settled:

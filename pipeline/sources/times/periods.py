@@ -5,7 +5,7 @@ import pandas as pd
 
 from pipeline.core.errors import InputError
 from pipeline.core.grid import Floats, Mask
-from pipeline.sources.context import Context, Unsettled, quoted, way_out
+from pipeline.sources.context import Context, Unsettled, quoted, unsettled, way_out
 from pipeline.sources.tables.table import Table, distinct
 from pipeline.sources.text import words
 from pipeline.sources.text.dates import DAY_SECONDS
@@ -101,9 +101,8 @@ def _first_period(table: Table, column: int, known: Floats, context: Context) ->
         return int(precedent)
     if known[0] == 1:
         return context.decide("first_period", 1, f"{quoted(header)} starts at 1")
-    raise Unsettled(
-        f"{table.origin}: the hours in {quoted(header)} could count from 0 or from 1. "
-        + way_out("first_period", "0", "1")
+    raise unsettled(
+        f"{table.origin}: the hours in {quoted(header)} could count from 0 or from 1.", "first_period", 0, 1
     )
 
 
@@ -147,10 +146,8 @@ def _period_seconds(table: Table, column: int, day: Floats, number: Floats, cont
         return np.asarray(by_day.reindex(day).to_numpy() * 60)
     if minutes := 60 if names_hours else context.precedent("interval_minutes"):
         return np.full(len(day), minutes * 60.0)
-    raise Unsettled(
-        f"{table.origin}: no whole day shows how long the periods in {quoted(header)} are. "
-        + way_out("interval_minutes", "30", "another")
-    )
+    cause = f"{table.origin}: no whole day shows how long the periods in {quoted(header)} are."
+    raise unsettled(cause, "interval_minutes", 30, 15, 60, 5)
 
 
 def _through_clock_changes(

@@ -14,9 +14,9 @@ from pipeline.sources.tables.numbers import holds_number, is_filled
 from pipeline.sources.tables.table import Table, as_text, distinct
 from pipeline.sources.text import words
 from pipeline.sources.text.dates import DAY_SECONDS, FIRST_YEAR, LAST_YEAR, month_number, split_date
-from pipeline.sources.text.slots import slot_columns
+from pipeline.sources.text.slots import day_columns, slot_columns
 from pipeline.sources.times.columns import Roles, find_roles, is_end, kind_of
-from pipeline.sources.times.day_tables import unfold
+from pipeline.sources.times.day_tables import unfold_columns, unfold_rows
 from pipeline.sources.times.periods import read_counts, read_periods
 from pipeline.sources.times.stamps import Stamps, read_offsets, read_stamps, read_times_of_day, with_end
 from pipeline.sources.times.zones import Zone, check_zone_columns, zone_of
@@ -50,19 +50,14 @@ def timed_rows(
 ) -> Rows:
     """`named` are the columns that the settings give a meaning. `choose` picks the data from all but the time columns.
 
-    In a table with one row a day, the data is the last column of the result and `choose` is not asked.
+    In a table with one row or one column a day, the data is the last column of the result and `choose` is not asked.
     """
     table = _selected(table, context)
     if not len(table):
         raise NoTable(f"{table.origin}: there is a header but no rows. It is read once it has some.")
     taken = {column for name in named for column in range(len(table.names)) if table.names[column] == name}
-    slots = slot_columns(table.names)
-    roles = find_roles(table, taken | set(slots), context)
-    if slots and _is_daily(table, roles) and not 0 < len(taken & set(slots)) < len(slots):
-        table, roles = unfold(table, slots, roles, context)
-        values = [len(table.names) - 1]
-    else:
-        values = choose(table, set(roles.values()))
+    table, roles, is_unfolded = _in_rows(table, taken, context)
+    values = [len(table.names) - 1] if is_unfolded else choose(table, set(roles.values()))
     zone = zone_of(table, [column for role, column in roles.items() if role not in ("zone", "flag", "end")], context)
     rows = Rows(table, roles, values, _stamps(table, roles, values, zone, context), zone)
     rows = rows.keep(_records(rows, context))
@@ -71,13 +66,24 @@ def timed_rows(
             f"{rows.table.place(int(is_overfull.argmax()))}: there are more cells than the header names. A comma in "
             "a number or a name needs quotes around it. Mend the line, or correct separator for this source."
         )
-    could_shift = table.short and len(table.names) > len(roles) + 1 and "layout" not in context.decisions
+    could_shift = table.short and len(table.names) > len(roles) + 1 and not is_unfolded
     if could_shift and (is_short := np.isin(rows.table.lines, table.short)).any():
         context.warn(
             f"{rows.table.place(int(is_short.argmax()))}: there are fewer cells than in the other rows. The last "
             "ones were taken to be empty. If one in the middle is missing, mend the line."
         )
     return rows
+
+
+def _in_rows(table: Table, taken: set[int], context: Context) -> tuple[Table, Roles, bool]:
+    """The table with a row for each time, its time columns, and whether it had to be unfolded."""
+    if days := day_columns(table.names):
+        return *unfold_columns(table, days, context), True
+    slots = slot_columns(table.names)
+    roles = find_roles(table, taken | set(slots), context)
+    if slots and _is_daily(table, roles) and not 0 < len(taken & set(slots)) < len(slots):
+        return *unfold_rows(table, slots, roles, context), True
+    return table, roles, False
 
 
 def _is_daily(table: Table, roles: Roles) -> bool:

@@ -167,6 +167,8 @@ def _from_numbers(texts: pa.Array, label: str, context: Context) -> Stamps:
 
 def _between(texts: pa.Array, sample: list[str], read: Callable[[pa.Array], Stamps], zone: str) -> Stamps:
     """Read cells that may be intervals, of which `read` takes the first part."""
+    if not pc.all(pc.string_is_ascii(texts)).as_py():
+        texts = pc.replace_substring_regex(texts, r"\p{Zs}", " ")  # Arrow's \s knows no no-break space.
     pattern = _range_pattern(sample)
     if not pattern:
         return read(texts)

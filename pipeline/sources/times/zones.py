@@ -12,7 +12,7 @@ from zoneinfo import ZoneInfo, available_timezones
 import numpy as np
 
 from pipeline.core.grid import Floats, Ints
-from pipeline.sources.context import Context, Unsettled, quoted, way_out
+from pipeline.sources.context import Answer, Context, Unsettled, quoted, way_out
 from pipeline.sources.tables.table import Table
 from pipeline.sources.text.clocks import abbreviations_of, read_offset
 from pipeline.sources.text.dates import DAY_SECONDS
@@ -107,7 +107,7 @@ def zone_of(table: Table, time_columns: list[int], context: Context) -> Zone:
         if zone.fixed is None or zone.fixed % 3600 == 0:
             context.decide("timezone", _setting_for(zone), "the file names it")
     else:
-        zone = Zone(context.decide("timezone", context.site_zone, "the site's zone, as the file names no other"))
+        zone = Zone(context.guess("timezone", context.site_zone, "the site's zone, as the file names no other"))
     if context.options.clock_changes is False and zone.fixed is None:
         context.given("clock_changes", False)
         return Zone(zone.name, standard_offset(zone.name))
@@ -138,7 +138,8 @@ def check_zone_columns(table: Table, zone: Zone) -> None:
             if is_other and cell not in ("DST", "LST"):
                 raise Unsettled(
                     f"{table.origin}: {quoted(cell)} in column {quoted(table.label(column))} is another zone than "
-                    f"{zone.name}. {way_out('timezone', 'ZONE')}"
+                    f"{zone.name}. {way_out('timezone', 'ZONE')}",
+                    [Answer("timezone", name) for name in (*([cell] if "/" in cell else []), zone.name)],
                 )
 
 
@@ -159,9 +160,16 @@ def _named_in(text: str, table: Table, context: Context) -> Zone | None:
             return Zone(site if set(abbreviations_of(name).items()) <= set(own.items()) else name)
         if _ONE_SEASON.fullmatch(word):
             raise Unsettled(
-                f"{table.origin}: {quoted(text)} names another zone than {site}. {way_out('timezone', 'ZONE')}"
+                f"{table.origin}: {quoted(text)} names another zone than {site}. {way_out('timezone', 'ZONE')}",
+                [Answer("timezone", name, why) for name, why in _zones_called(word, site)],
             )
     return None
+
+
+def _zones_called(abbreviation: str, site: str) -> list[tuple[str, str]]:
+    offset = read_offset(abbreviation, site)
+    fixed = [(_setting_for(Zone(site, offset)), f"{abbreviation.upper()} all year")] if offset % 3600 == 0 else []
+    return [*fixed, (site, "the site's clock, whatever the header says")]
 
 
 def _in_titles(table: Table, context: Context) -> Zone | None:

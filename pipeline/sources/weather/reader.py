@@ -12,10 +12,10 @@ from pipeline.core.frames import TARIFF_STATION, WEATHER
 from pipeline.core.grid import DAY_MINUTES, Floats, Ints
 from pipeline.core.inputs import is_input, is_known_ahead
 from pipeline.core.settings.sources import InputSource, TariffSource, WeatherSource
-from pipeline.core.units import Unit
-from pipeline.sources.context import Context, Unsettled, listed
-from pipeline.sources.tables.numbers import is_numeric, read_numbers
-from pipeline.sources.tables.table import Table, as_text, names_in
+from pipeline.core.units import WEATHER_UNIT_TABLES, Unit
+from pipeline.sources.context import Answer, Context, Unsettled, listed, way_out
+from pipeline.sources.tables.numbers import is_filled, is_numeric, read_numbers
+from pipeline.sources.tables.table import Table, names_in, with_file_name
 from pipeline.sources.text import words
 from pipeline.sources.text.dates import DAY_SECONDS
 from pipeline.sources.times.columns import kind_of
@@ -30,12 +30,15 @@ from pipeline.sources.times.instants import (
 from pipeline.sources.times.rows import Rows, timed_rows
 from pipeline.sources.times.stamps import read_stamps
 from pipeline.sources.times.zones import Zone, zone_of
-from pipeline.sources.weather.columns import choose_variables, unit_of, variable_named
+from pipeline.sources.weather.columns import Impossible, choose_variables, possible_values, unit_of, variable_named
 
 DEFAULT_STATION = "weather"
 _EVERY_INTERVAL = "Write a row for every interval, or both ends of each."
 _BETWEEN = "Set between: zero if the rows are exceptions, hold if they are changes, or missing if the rest is unknown."
-_SEVERAL = "If a column names the station or a forecast's issue time, set station_column or issued_at."
+_SEVERAL = (
+    "If a column names the station or a forecast's issue time, set station_column or issued_at "
+    "(flags: --station-column, --issued-at)."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,12 +74,14 @@ def read_weather(table: Table, source: WeatherSource, context: Context) -> pd.Da
     for variable, column in sorted(chosen.items(), key=lambda pair: "temperature" not in pair[0]):
         try:
             own = _values(rows.table, column, variable, context)
-            values[variable], units[variable] = own, unit_of(rows.table, column, variable, own, source, context)
+            unit = unit_of(rows.table, column, variable, own, source, context)
+            values[variable], units[variable] = possible_values(rows.table, column, variable, own, unit, context), unit
         except InputError as error:
-            if source.columns or "temperature" in variable or not values:
+            is_asked_for = source.columns and not isinstance(error, Impossible)
+            if is_asked_for or "temperature" in variable or not values:
                 raise
             context.warn(f"{error} Until then, {variable} is left out.")
-            del context.decisions["columns"].value[variable]
+            context.decisions["columns"].value.pop(variable)
     return _frame(layout, values, units, context)
 
 
@@ -110,7 +115,10 @@ def _variable_of_days(table: Table, source: WeatherSource, context: Context) -> 
         return context.given("variable", source.variable or next(iter(source.columns)))
     texts = [table.origin.rpartition("/")[2], *(cell for row in table.titles for cell in row)]
     if len(found := {variable_named(text) for text in texts} - {None}) != 1:
-        raise Unsettled(f"{table.origin}: nothing says what the values are. Set variable: temperature or another.")
+        raise Unsettled(
+            f"{table.origin}: nothing says what the values are. {way_out('variable', 'temperature', 'another')}",
+            [Answer("variable", name) for name in WEATHER_UNIT_TABLES],
+        )
     return context.decide("variable", str(found.pop()), "the file's name or title says so")
 
 
@@ -120,7 +128,7 @@ def _stations(rows: Rows, source: WeatherSource, context: Context) -> np.ndarray
     if source.station_column:
         found = [table.find(context.given("station_column", source.station_column), "station_column")]
     elif source.station:
-        return np.full(len(table), table.with_file_name(context.given("station", source.station)), dtype=object)
+        return np.full(len(table), with_file_name(context.given("station", source.station), table.origin), dtype=object)
     else:
         found = [at for at, name in enumerate(table.names) if at not in used and _names_station(name)]
         found = [at for at in found if table.sample(at)][:1]
@@ -158,6 +166,7 @@ def issue_times(rows: Rows, source: WeatherSource | InputSource, context: Contex
         most = len(set(table.sample(rows.time_column))) / 3
         found += [at for at in free[:50] if len(set(table.sample(at))) < most and kind_of(table, at) == "stamp"]
         # When a row of a database was created or updated says nothing of a forecast, unless it is ahead of its time.
+        found = [at for at in found if table.filled_share(at) > 0.5 or at in named]
         found = [at for at in found if (read_stamps(table, at, rows.zone.name, context).wall < rows.stamps.wall).any()]
         if not found:
             return np.full(len(table), np.nan)
@@ -165,8 +174,8 @@ def issue_times(rows: Rows, source: WeatherSource | InputSource, context: Contex
         context.decide("issued_at", table.label(column), "it tells when each forecast was issued")
     own_zone = zone_of(table, [column], replace(context, decisions={}))
     stamps = read_stamps(table, column, own_zone.name, context)
-    is_filled = pc.not_equal(as_text(table.columns[column]), "").to_numpy(zero_copy_only=False)
-    if (is_bad := is_filled & np.isnan(stamps.wall)).any():
+    is_written = is_filled(table.columns[column], context)
+    if (is_bad := is_written & np.isnan(stamps.wall)).any():
         raise InputError(f"{table.cite(int(is_bad.argmax()), column)} is not a valid time. Mend the line.")
     # In doubt the later instant, so that no forecast is seen before it was made.
     if kind_of(table, column) == "date" and not any(re.search(r":|T\d|\d{9}", cell) for cell in table.sample(column)):
@@ -183,7 +192,7 @@ def _values(table: Table, column: int, variable: str, context: Context) -> Float
         cells = pc.replace_substring_regex(cells, r"^\s*(-?[\d.]+)[sV*]\s*$", r"\1")
         if variable == "precipitation":
             cells = pc.replace_substring_regex(cells, r"^\s*(Ts?|[Tt]race)\s*$", "0")
-        table = replace(table, columns=(*table.columns[:column], cells, *table.columns[column + 1 :]))
+        table = table.with_column(column, cells)
     return read_numbers(table, column, context)
 
 

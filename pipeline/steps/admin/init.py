@@ -4,7 +4,8 @@ import datetime as dt
 import glob
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -16,14 +17,18 @@ from pipeline.core.settings import parse_settings, settings_path
 from pipeline.core.settings.base import with_home
 from pipeline.core.settings.sources import MeterSource, Source, WeatherSource
 from pipeline.sources.connectors.files import File, find_files
-from pipeline.sources.context import Decision, Precedents
-from pipeline.sources.reading import read_each
+from pipeline.sources.context import Decision, Precedents, Question, flag_of
+from pipeline.sources.meters.content import joined
+from pipeline.sources.reading import key_columns, read_each
+from pipeline.sources.setup.flags import WEATHER_KEYS, FileKeys, Flags, Keys, source_of
+from pipeline.sources.setup.questions import Ask, Questions
 from pipeline.sources.setup.settings_text import Entry, settings_text, values_of
-from pipeline.sources.setup.survey import Survey, survey
-from pipeline.steps.admin.preview import Preview, read_preview, source_of
+from pipeline.sources.setup.survey import Survey
+from pipeline.steps.admin.preview import Preview, read_preview
 
-_OF_THE_FILE = ("encoding", "separator", "decimal", "date_order", "missing")
-_OF_ITS_ROWS = ("time", "time_format", "timezone", "clock_changes", "header_line", "sheet", "where", "first_period")
+# A judgement: files that disagree on over 30% of their rows are of different meters, and not corrections.
+_MOST_CORRECTED = 0.3
+_OF_THE_ROWS = ("decimal", "date_order", "time", "timezone", "clock_changes", "first_period", "duplicates")
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,47 +46,62 @@ class _Group:
 
     files: list[File]
     survey: Survey
-    is_weather: bool
     pattern: str | None
+
+
+@dataclass(frozen=True, eq=False)
+class _Read:
+    """A group's sources, what they read, and the keys that were given for it."""
+
+    entries: list[Entry]
+    previews: list[Preview]
+    keys: Keys
 
 
 def write_settings(
     paths: Sequence[str],
     weather_paths: Sequence[str],
     site: Mapping[str, str],
-    reading: Mapping[str, Any],
+    flags: Flags,
     place: Mapping[str, float],
     config: Path | None,
     force: bool,
+    ask: Ask | None = None,
 ) -> Written:
-    """`site` holds the zone and the country, `reading` the flags for meter files, `place` one for Open-Meteo."""
+    """`site` holds the zone and the country, and `place` one for Open-Meteo. Without `ask`, open questions stop it."""
     target = settings_path(config)
     if target.exists() and not force:
         raise SettingsError(f"{target}: there are settings already. Add --force to replace them, or --config OTHER.")
     service = [{"open_meteo": dict(place)}] if place else []
     zone = parse_settings({**site, "meters": [{"path": "."}], "weather": service}, "flags").timezone
-    flags = source_of(MeterSource, {"path": ".", **reading})
+    folder = target.absolute().parent
 
+    groups = _groups(paths, weather_paths, flags, zone, target)
+    surveys = [group.survey for group in groups]
+    if all(found.is_weather_only for found in surveys):
+        raise InputError("All of these files hold weather. Name a file of load too, or its column with --value.")
+    if (unused := flags.shared.keys() & WEATHER_KEYS) and not any(found.has_temperature for found in surveys):
+        raise SettingsError(f"{flag_of(min(unused))}: no file is known as weather. Name one with --weather.")
     entries: dict[str, list[Entry]] = {"meters": [], "weather": []}
     previews: list[Preview] = []
-    for group in _groups(paths, weather_paths, flags, zone, target):
-        wanted: list[tuple[str, type[Source], Mapping[str, Any]]] = []
-        if not group.is_weather:
-            wanted.append(("meters", MeterSource, reading))
-        if group.is_weather or group.survey.has_temperature:
-            shared = _OF_THE_FILE if group.is_weather else _OF_THE_FILE + _OF_ITS_ROWS
-            wanted.append(("weather", WeatherSource, {key: reading[key] for key in shared if key in reading}))
-        for section, kind, given in wanted:
-            try:
-                own_entries, own_previews = _entries(group, kind, given, zone, target.absolute().parent)
-            except InputError:
-                if section == "meters" or group.is_weather:
-                    raise
-                continue
-            entries[section] += own_entries
-            previews += own_previews
-    if not entries["meters"]:
-        raise InputError("All of these files hold weather. Name a file of load too, or its column with --value.")
+    questions = Questions(ask)
+    for group in groups:
+        names = [] if len(groups) == 1 else [group.pattern] if group.pattern else [file.origin for file in group.files]
+        answered: Keys = {}
+        for section, kind in _sections(group.survey):
+            keys = flags.for_file(group.files[0], kind, group.survey, surveys)
+            # What was asked of the file as one of load holds for the temperatures in it too.
+            certain = {key: answered[key] for key in _OF_THE_ROWS if key in answered} | keys.certain
+            # A temperature beside the load is a bonus, unless the user has asked for it.
+            is_bonus = kind is WeatherSource and group.survey.has_load and not certain.keys() & WEATHER_KEYS
+            read = partial(_read_group, group, kind, keys, zone, folder)
+            if found := (Questions() if is_bonus else questions).settle(read, certain, names):
+                answered = found.keys
+                entries[section] += found.entries
+                previews += found.previews
+            elif not is_bonus:
+                break
+    questions.stop_if_any()
     if place:
         entries["weather"].append([Decision("open_meteo", dict(place), "data by Open-Meteo.com, CC BY 4.0")])
 
@@ -102,31 +122,50 @@ def _write(target: Path, text: str, force: bool) -> None:
         raise SettingsError(f"{target}: {error.strerror}. Name another place with --config.") from error
 
 
-def _groups(
-    paths: Sequence[str], weather_paths: Sequence[str], flags: MeterSource, zone: str, target: Path
-) -> list[_Group]:
+def _sections(found: Survey) -> list[tuple[str, type[Source]]]:
+    meters: list[tuple[str, type[Source]]] = [] if found.is_weather_only else [("meters", MeterSource)]
+    return [*meters, ("weather", WeatherSource)] if found.has_temperature else meters
+
+
+def _groups(paths: Sequence[str], weather_paths: Sequence[str], flags: Flags, zone: str, target: Path) -> list[_Group]:
     groups: dict[object, _Group] = {}
     for path, is_weather in [*((path, False) for path in paths), *((path, True) for path in weather_paths)]:
         files = [file for file in find_files(path, Path.cwd()) if Path(file.location).resolve() != target.resolve()]
         if not files:
             raise InputError(f"{path}: there is no such file. Check the name.")
-        surveys = [survey(file, MeterSource(path=path) if is_weather else flags, zone) for file in files]
+        surveys = [flags.survey(file, zone, target.absolute().parent, is_weather) for file in files]
+        kinds = [
+            (one.kind, one.is_weather_only, repr(flags.own(file))) for file, one in zip(files, surveys, strict=True)
+        ]
         # The settings' own folder would have every night read the settings, and whatever else is written there.
         holds_settings = with_home(path).resolve() == target.resolve().parent
-        is_pattern = not with_home(path).is_file() and not holds_settings and len({one.names for one in surveys}) == 1
-        for file, found in zip(files, surveys, strict=True):
-            group = _Group([], found, is_weather or found.is_weather_only, path if is_pattern else None)
-            own = groups.setdefault((found.names, group.is_weather, group.pattern), group).files
+        pattern = path if not with_home(path).is_file() and not holds_settings and len(set(kinds)) == 1 else None
+        for file, found, kind in zip(files, surveys, kinds, strict=True):
+            own = groups.setdefault((kind, pattern), _Group([], found, pattern)).files
             if file not in own:
                 own.append(file)
+    flags.check([file for group in groups.values() for file in group.files])
     return list(groups.values())
 
 
-def _entries(
-    group: _Group, kind: type[Source], given: Mapping[str, Any], zone: str, folder: Path
-) -> tuple[list[Entry], list[Preview]]:
+def _read_group(group: _Group, kind: type[Source], keys: FileKeys, zone: str, folder: Path, given: Keys) -> _Read:
+    try:
+        found = _entries(group, kind, given, zone, folder)
+    except InputError as error:
+        if not keys.if_unreadable:
+            raise
+        try:
+            found = _entries(group, kind, given := keys.if_unreadable | given, zone, folder)
+        except InputError as other:
+            raise (other if isinstance(other, Question) and other.answers else error) from None
+    if keys.if_guessed and any(one.key == "timezone" and one.is_guess for one in found.previews[0].decisions):
+        return _entries(group, kind, keys.if_guessed | given, zone, folder)
+    return found
+
+
+def _entries(group: _Group, kind: type[Source], given: Mapping[str, Any], zone: str, folder: Path) -> _Read:
     """The sources for a group: one with a pattern if its files are all read alike, else one for each file."""
-    previews = _read_all(group.files, source_of(kind, {"path": ".", **given}), zone)
+    previews = _read_all(group.files, source_of(kind, {"path": ".", **given}), zone, folder)
     name_key = "series" if kind is MeterSource else "station"
     decided = [{one.key: one for one in preview.decisions if one.is_setting} for preview in previews]
     if name_key not in given and all(name_key in own for own in decided) and _disagree(previews):
@@ -142,23 +181,26 @@ def _entries(
 
     entries, final = [], []
     for path, own, files in parts:
-        flagged = {key: Decision(key, value, "as set") for key, value in given.items()}
+        flagged = {key: Decision(key, value, "as set") for key, value in given.items() if key != "units"}
+        flagged |= {
+            f"units.{name}": Decision(f"units.{name}", unit, "as set") for name, unit in given.get("units", {}).items()
+        }
         notes = [one for one in previews[group.files.index(files[0])].decisions if not one.is_setting]
         entry = [Decision("path", _from(folder, path), "a pattern such as incoming/*.csv takes later files too")]
         entry += [*(own | flagged).values(), *(one for one in notes if one.key not in flagged)]
         # Read again as the night will, to be sure that the settings say what was decided.
-        for file, again in zip(files, _read_all(files, source_of(kind, values_of(entry)), zone), strict=True):
+        for file, again in zip(files, _read_all(files, source_of(kind, values_of(entry)), zone, folder), strict=True):
             first = previews[group.files.index(file)]
             if not again.frame.iloc[:, 1:].equals(first.frame.iloc[:, 1:]):
                 raise InputError(f"{file.origin}: it reads differently beside the other files. Name it on its own.")
-            final.append(Preview(first.origin, zone, again.frame, first.decisions, first.warnings))
+            final.append(replace(first, frame=again.frame))
         entries.append(entry)
-    return entries, final
+    return _Read(entries, final, dict(given))
 
 
-def _read_all(files: list[File], source: Source, zone: str) -> list[Preview]:
+def _read_all(files: list[File], source: Source, zone: str, folder: Path) -> list[Preview]:
     precedents, previews = Precedents(), []
-    for _, result in read_each(files, lambda file: read_preview(file, source, zone, precedents), precedents):
+    for _, result in read_each(files, lambda file: read_preview(file, source, zone, folder, precedents), precedents):
         if isinstance(result, InputError):
             raise result
         previews.append(result)
@@ -167,8 +209,8 @@ def _read_all(files: list[File], source: Source, zone: str) -> list[Preview]:
 
 def _disagree(previews: list[Preview]) -> bool:
     """Whether files give other values for most of the same times, and so are of different meters or stations."""
-    rows = pd.concat([preview.frame for preview in previews]).drop_duplicates()
-    return bool(rows.duplicated([name for name in rows if name not in ("load_mw", "value")]).mean() > 0.3)
+    rows = joined(preview.frame for preview in previews).drop_duplicates()
+    return bool(rows.duplicated(key_columns(rows)).mean() > _MOST_CORRECTED)
 
 
 def _pattern(files: list[File]) -> str | None:

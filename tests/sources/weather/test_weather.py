@@ -105,8 +105,9 @@ def test_a_unit_within_the_name_is_found(header, cell, value):
     assert list(weather(hourly(header, [cell] * 2))["value"]) == pytest.approx([value] * 2)
 
 
-def test_tenths_of_a_millimetre_are_not_taken_for_millimetres():
-    frame, context = read_with_context(hourly("temp,Rain (0.1 mm)", ["5,30", "6,0"]), kind=WeatherSource)
+def test_fractions_of_a_millimetre_are_not_taken_for_millimetres():
+    assert list(weather(hourly("Rain (0.1 mm)", [30, 0]))["value"]) == [3, 0]
+    frame, context = read_with_context(hourly("temp,Rain (0.01 mm)", ["5,30", "6,0"]), kind=WeatherSource)
     assert set(frame["variable"]) == {"temperature"}
     assert "precipitation is left out" in context.warnings[0]
 

@@ -1,0 +1,107 @@
+"""Reads the columns that say how good a reading is. A missing one is often written as zero."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from pipeline.core.grid import Mask
+from pipeline.core.settings.sources import MeterReading
+from pipeline.sources.context import Context, listed, quoted
+from pipeline.sources.tables.numbers import is_numeric
+from pipeline.sources.tables.table import Table, distinct
+from pipeline.sources.text import words
+
+_SOUND, _ESTIMATED, _MISSING, _UNKNOWN = range(4)
+_NO_READING = re.compile(
+    r"missing|no (?:data|read\w*|value)|not (?:available|received|read|usable)|unavailable|^null$|invalid|unusable"
+    r"|fehl|kein\w* (?:wert|daten)|ungultig|nicht verwendbar|manquant|ontbre|geen gegevens|puuttu|mangl|saknas|sin dato"
+    r"|欠測|缺失"
+)
+_ESTIMATE = re.compile(
+    r"estim|substitu|interpol|calculated|imputed|provisional|geschatzt|ersatz|vorlaufig|geschat|stimat|arvioi|anslaet"
+    r"|uppskatt|beregnet|推定|估算"
+)
+_MEASURED = re.compile(
+    r"actual|measured|metered|valid|\bok\b|good|\breal|final|verified|normal|^read$|wahr|gemessen|gultig|\breel|mesure"
+    r"|gemeten|uitgelezen|geen verbruik|mitattu|malt|uppmatt|non.?estim|not estim"
+)
+# The letters of AEMO and of Britain's settlement, Spain's R for real, and Germany's W for wahr.
+_LETTERS = {"a": _SOUND, "r": _SOUND, "w": _SOUND, "e": _ESTIMATED, "s": _ESTIMATED, "f": _ESTIMATED}
+_LETTERS |= {"n": _MISSING, "m": _MISSING}
+_YES, _NO = {"1", "true", "yes", "y", "x", "ja"}, {"0", "false", "no", "n", "nein"}
+_SEARCHED_COLUMNS = 200
+_MOST_STATUSES = 30
+
+
+@dataclass(frozen=True, eq=False)
+class Status:
+    """For each row of a table."""
+
+    column: int
+    is_missing: Mask
+    is_estimated: Mask
+
+
+def statuses(
+    table: Table, free: list[int], values: list[int], options: MeterReading, context: Context
+) -> dict[int, Status]:
+    """By column of values. One column of statuses serves them all, and each of several serves the one before it."""
+    if options.status_column:
+        name = context.given("status_column", options.status_column)
+        free = [] if name.lower() == "none" else [table.find(name, "status_column")]
+    found = [_status(table, column, bool(options.status_column), context) for column in free[:_SEARCHED_COLUMNS]]
+    known = [status for status in found if status]
+    if not known:
+        return {}
+    is_missing = np.any([status.is_missing for status in known], axis=0)
+    is_estimated = np.any([status.is_estimated for status in known], axis=0)
+    counts = f"{is_missing.sum()} rows are missing and left out, {is_estimated.sum()} are estimated and kept"
+    context.observe("status", table.labels([status.column for status in known]), counts)
+    following = {status.column - 1: status for status in known}
+    if len(known) > 1 and len(values) > 1 and set(values) & set(following):
+        return {column: following[column] for column in values if column in following}
+    return dict.fromkeys(values, Status(known[0].column, is_missing, is_estimated))
+
+
+def _status(table: Table, column: int, is_given: bool, context: Context) -> Status | None:
+    header = table.header(column)
+    asks = _meaning(header, "") if len(words.words_of(header)) <= 3 else _UNKNOWN
+    is_named = is_given or words.STATUS.within(header) or asks in (_ESTIMATED, _MISSING)
+    if not is_named and not (words.REMARK.within(header) or words.KIND.within(header)):
+        return None
+    if is_numeric(table, column) and not set(table.sample(column)) <= {"0", "1"} and not is_given:
+        return None
+    codes, texts = distinct(table.columns[column])
+    if len(texts) > _MOST_STATUSES and not is_given:
+        return None
+    cells = [words.plain(text) for text in texts.to_pylist()]
+    if asks in (_ESTIMATED, _MISSING) and set(cells) <= _YES | _NO | {""}:
+        meanings = np.array([asks if cell in _YES else _SOUND for cell in cells])
+    else:
+        # Y and N answer a question that the header does not put, and a letter in any other column may mean anything.
+        has_letters = (is_named and "y" not in cells) or {"a", "e"} <= set(cells) <= {"a", "e", "s", ""}
+        meanings = np.array([_meaning(cell, cell if has_letters else "") for cell in cells])
+    if not is_named:
+        meanings[meanings == _MISSING] = _MISSING if words.KIND.within(header) else _UNKNOWN
+    unknown = [texts[at].as_py() for at in np.flatnonzero(meanings == _UNKNOWN)]
+    if is_named and unknown and len(texts) > 1:
+        context.warn(
+            f"{table.origin}: rows whose {quoted(table.label(column))} is {listed(unknown)} were read as sound. To "
+            "leave some out, list the others under where. If it is no status, set status_column: none."
+        )
+    if not np.isin(meanings, (_ESTIMATED, _MISSING)).any():
+        return None
+    return Status(column, (meanings == _MISSING)[codes], (meanings == _ESTIMATED)[codes])
+
+
+def _meaning(text: str, letter: str) -> int:
+    """A letter may have the number of a method after it, as in S14."""
+    plain = words.plain(text)
+    if re.fullmatch(r"[a-z]\d{0,2}", letter):
+        return _LETTERS.get(letter[0], _UNKNOWN)
+    if _ESTIMATE.search(plain) and not re.search(r"\b(?:not|non).?estim", plain):
+        return _ESTIMATED
+    if _NO_READING.search(plain):
+        return _MISSING
+    return _SOUND if not plain or _MEASURED.search(plain) else _UNKNOWN
