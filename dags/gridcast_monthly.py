@@ -4,9 +4,9 @@ Runs on the 1st, or `monthly.issue_days_before` it, and publishes `monthly_forec
 `contract_volume`. A run forecasts the last month whose issue date has come by its own local date, unless the trigger
 form names another. Months may run in any order, and beside the nightly DAG.
 
-**On call.** A red `forecast` means that its series were published from climatology alone, labelled. A red `plan` or
-`publish` means that the month is missing. Running a month again is safe: the earlier volume stays on record in
-`published_monthly_forecast`.
+**On call.** A red `forecast` means that its series were published from climatology alone, labelled. A red `validate`
+means that they were published unchecked. A red `plan` or `publish` means that the month is missing. Running a month
+again is safe: the earlier volume stays on record in `published_monthly_forecast`.
 """
 
 from datetime import date, datetime, timedelta
@@ -69,6 +69,15 @@ def forecast(shard: dict[str, Any]) -> None:
         forecast_shard(opened)
 
 
+@task(task_id="validate", trigger_rule="all_done", retries=1)
+def validate_month(shard: dict[str, Any]) -> None:
+    """Runs the suites on the history and the volumes. A failed check leaves it green: see `data_quality`."""
+    with task_shard(shard) as opened:
+        from pipeline.steps.monthly.validate import validate
+
+        validate(opened)
+
+
 @task(trigger_rule="all_done", retries=3)
 def publish(shards: list[dict[str, Any]] | None, dag_run: Any = None) -> None:
     """One transaction for the whole month. If it is red, see that the warehouse is up, then clear it."""
@@ -93,7 +102,7 @@ def publish(shards: list[dict[str, Any]] | None, dag_run: Any = None) -> None:
 )
 def gridcast_monthly() -> None:
     shards = plan(ingest_sources())
-    forecast.expand(shard=shards) >> publish(shards)
+    forecast.expand(shard=shards) >> validate_month.expand(shard=shards) >> publish(shards)
 
 
 gridcast_monthly()

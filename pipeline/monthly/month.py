@@ -58,12 +58,16 @@ class Options:
 
 @dataclass(frozen=True, eq=False)
 class MonthResult:
-    """`publication` is one row: how the forecast came about, and the contract. `failed` names members that broke."""
+    """`publication` is one row: how the forecast came about, and the contract. `failed` names members that broke.
+
+    `unadjusted_mwh` is the published model's own energy, before anything that is declared for the month.
+    """
 
     forecast: pd.DataFrame
     scales: pd.DataFrame
     publication: pd.DataFrame
     failed: dict[str, str]
+    unadjusted_mwh: float
 
 
 def forecast_month(
@@ -113,7 +117,11 @@ def forecast_month(
         | _contract(float(models[published][-1]), scales_mwh[published], options.contract, history.floor)
     )
     return MonthResult(
-        pd.DataFrame(rows)[list(FORECAST)], _scales(key, hindcast), pd.DataFrame([publication]), hindcast.failed
+        pd.DataFrame(rows)[list(FORECAST)],
+        _scales(key, hindcast),
+        pd.DataFrame([publication]),
+        hindcast.failed,
+        float(models[published][-1]),
     )
 
 

@@ -27,7 +27,7 @@ FINDINGS = (*DATA_QUALITY, "fallback", "rows")
 _ROW_BY_ROW = (kinds.ColumnMapExpectation, kinds.ColumnPairMapExpectation, kinds.MulticolumnMapExpectation)
 _COMPARES_ROWS = re.compile("unique$|increasing|decreasing|z_scores")
 _ON_SCHEMA = re.compile("expect_table_column|expect_column_to_exist|_of_type|_in_type_list")
-_PLACE_COLUMNS = ("station", "interval_start", "time")
+_PLACE_COLUMNS = ("station", "interval_start", "time", "month")
 
 
 def context() -> Any:
@@ -108,7 +108,8 @@ def _findings(
         for owner in owners:
             if owner in failures:
                 rows, detail = failures[owner]
-                example = f"{expectation.description or expectation.expectation_type}: {detail}"
+                example = _own_example(expectation, table, rows)
+                example = example or f"{expectation.description or expectation.expectation_type}: {detail}"
                 yield owner, check, outcome, max(len(rows), 1), example, fallback, rows
             else:
                 yield owner, check, "pass", 0, None, None, []
@@ -132,6 +133,14 @@ def _failures(
 
 def _column(expectation: Any) -> str | None:
     return getattr(expectation, "column", None) or getattr(expectation, "column_A", None)
+
+
+def _own_example(expectation: Any, table: pd.DataFrame, rows: list[int]) -> str:
+    """`meta.example` with the first failed row's columns in its braces. One that does not fit is passed over."""
+    try:
+        return str(expectation.meta["example"]).format_map(table.loc[rows[0]].to_dict())
+    except (LookupError, ValueError, TypeError, AttributeError):
+        return ""
 
 
 def _example(row: pd.Series, column: str | None) -> str:

@@ -31,3 +31,5 @@ def test_a_backfill_beside_a_night_issues_each_month_early_with_the_commands_num
         warehouse.query("SELECT contracted_mwh FROM monthly_outlook")["contracted_mwh"].item() == rows["volume_mwh"][0]
     )
     assert set(warehouse.query("SELECT status FROM pipeline_run")["status"]) == {"success"}
+    checks = warehouse.query("SELECT outcome FROM data_quality WHERE check_name = 'volume_not_null'")
+    assert list(checks["outcome"]) == ["pass", "pass"]

@@ -9,6 +9,8 @@ import pandas as pd
 from pipeline.warehouse.publish import ShardFrames
 
 _TOLD = 20
+# Warnings about a number that is published all the same, and that somebody should see before it is used.
+_ALERTING = ("month_level",)
 
 
 @dataclass
@@ -44,7 +46,7 @@ class Outcome:
                 is_note = row.check_name.endswith(("unknown_series", "readings_end_early", "_warning"))
                 told = self.notes if is_note else self.problems
                 told.append(f"{row.check_name}: {row.example}")
-            elif row.outcome == "critical":
+            elif row.outcome == "critical" or row.check_name.startswith(_ALERTING):
                 self.problems.append(f"{row.series_id}: {row.check_name}. {row.example}")
 
     @property

@@ -21,12 +21,14 @@ from pipeline.steps.common.plan import (
     wanted_series,
 )
 from pipeline.steps.common.site import Site
+from pipeline.steps.common.suites import check_own_suites
 from pipeline.warehouse.runs import Run, fail_run
 
 
 def plan_month(site: Site, month: date, receipt: str | None, chosen: Sequence[str] = ()) -> Plan:
     """Start a run, whose `issue_date` is the first of the month. A group is forecast as a series of its own."""
     settings, snapshot = site.settings, site.lake.snapshot()
+    check_own_suites(settings)
     run_id, version = f"monthly-{month_name(month)}-{secrets.token_hex(4)}", settings_version(settings)
     run = Run(run_id, "monthly", month, settings.timezone, version, snapshot.version, settings.synthetic)
     checks = check_frame(

@@ -10,13 +10,13 @@ import pandas as pd
 from pipeline.core.dates import first_open_day
 from pipeline.core.errors import GridcastError
 from pipeline.core.months import month_name
-from pipeline.steps.common.checks import cause_of, check_frame
+from pipeline.steps.common.checks import Check, cause_of, check_frame
 from pipeline.steps.common.outcome import Outcome
 from pipeline.steps.common.plan import read_plan
 from pipeline.steps.common.positions import compare_with_contracts
 from pipeline.steps.common.shard import Shard, open_shard
 from pipeline.steps.common.site import Site
-from pipeline.steps.monthly.forecast import CHECKS, FRAMES, forecast_shard
+from pipeline.steps.monthly.forecast import CHECKED, CHECKS, FRAMES, forecast_shard
 from pipeline.warehouse.events import write_events
 from pipeline.warehouse.monthly import publish_month, write_monthly_actuals
 from pipeline.warehouse.runs import end_run, fail_run, record_checks
@@ -35,8 +35,6 @@ class MonthOutcome(Outcome):
         fallbacks = [row for row in publications.itertuples() if row.method != "blend"]
         self.fallbacks += len(fallbacks)
         self.problems += [f"{row.series_id}: {row.method}. {row.reason}" for row in fallbacks]
-        odd = checks[checks["check_name"] == "month_level"]
-        self.problems += [f"{row.series_id}: {row.example}" for row in odd.itertuples()]
 
 
 def publish_monthly(site: Site, run_id: str, causes: Mapping[int, str] | None = None) -> MonthOutcome:
@@ -50,16 +48,14 @@ def publish_monthly(site: Site, run_id: str, causes: Mapping[int, str] | None = 
     outcome.add_checks(checks)
     try:
         for shard in shards:
-            if not shard.has(CHECKS):
-                cause = (causes or {}).get(shard.index) or "See the task's log."
-                forecast_shard(shard, lost_because=f"Shard {shard.index} did not finish. {cause}")
-            outcome.add_shard(shard.series_ids, shard.read("publication"), own := shard.read(CHECKS))
+            own = _finish(shard, (causes or {}).get(shard.index) or "See the task's log.")
+            outcome.add_shard(shard.series_ids, _staged(shard, "publication"), own)
             checks = check_frame(checks, own)
         if not outcome.series:
             raise GridcastError("\n".join(["No series could be forecast.", *outcome.details]))
         with site.warehouse.writing() as connection:
             for shard in shards:
-                publications, forecast, scales, actuals = (shard.read(name) for name in FRAMES)
+                publications, forecast, scales, actuals = (_staged(shard, name) for name in FRAMES)
                 publish_month(connection, run, publications, forecast, scales)
                 write_monthly_actuals(connection, run, actuals)
                 if shard.has("events"):
@@ -72,6 +68,22 @@ def publish_monthly(site: Site, run_id: str, causes: Mapping[int, str] | None = 
             fail_run(site.warehouse, run, cause_of(error), checks)
         raise
     return outcome
+
+
+def _finish(shard: Shard, cause: str) -> pd.DataFrame:
+    """The shard's checks, once it has something to publish. Suites that did not run do not cost it its volumes."""
+    if not shard.has(CHECKS):
+        forecast_shard(shard, lost_because=f"Shard {shard.index} did not finish. {cause}")
+    elif not shard.has(CHECKED):
+        text = f"The volume was published without its checks, as they did not finish. {cause}"
+        unchecked = [Check(name, "validate_failed", "critical", 1, text) for name in shard.series_ids]
+        return check_frame(shard.read(CHECKS), unchecked)
+    checks = check_frame(*(shard.read(name) for name in (CHECKS, CHECKED) if shard.has(name)))
+    return checks.drop_duplicates(["series_id", "check_name"])
+
+
+def _staged(shard: Shard, name: str) -> pd.DataFrame:
+    return shard.read(f"{CHECKED}-{name}" if shard.has(CHECKED) else name)
 
 
 def _known_on(shard: Shard) -> date:

@@ -4,11 +4,13 @@ from collections.abc import Callable, Sequence
 from datetime import date
 
 from pipeline.steps.common.ingest import ingest_for_run
+from pipeline.steps.common.shard import Shard
 from pipeline.steps.common.site import Site
 from pipeline.steps.common.workers import work_through
 from pipeline.steps.monthly.forecast import forecast_shard
 from pipeline.steps.monthly.plan import plan_month
 from pipeline.steps.monthly.publish import MonthOutcome, publish_monthly
+from pipeline.steps.monthly.validate import validate
 
 
 def run_month(
@@ -20,6 +22,11 @@ def run_month(
 ) -> MonthOutcome:
     progress("ingesting")
     planned = plan_month(site, month, ingest_for_run(site), series)
-    outcome = publish_monthly(site, planned.run.run_id, work_through(site, planned, forecast_shard, workers, progress))
+    outcome = publish_monthly(site, planned.run.run_id, work_through(site, planned, shard_steps, workers, progress))
     site.lake.staging(planned.run.run_id).clear()
     return outcome
+
+
+def shard_steps(shard: Shard) -> None:
+    forecast_shard(shard)
+    validate(shard)

@@ -1,9 +1,11 @@
+import json
 from datetime import date
 
 import numpy as np
 import pandas as pd
 import pytest
 
+from pipeline.monthly.month import forecast_month
 from pipeline.steps.common.shard import open_shard
 from pipeline.steps.common.site import open_site
 from pipeline.steps.monthly import run as monthly_step
@@ -147,6 +149,41 @@ def test_a_run_that_has_not_seen_a_months_last_day_does_not_undo_its_total(tmp_p
         command("monthly", "--month", month)
     february = site.warehouse.query("SELECT energy_mwh FROM monthly_actual WHERE month = '2024-02'")
     assert february["energy_mwh"].item() == pytest.approx(total(LOAD, date(2024, 2, 1)), rel=0.01)
+
+
+def test_a_volume_that_a_users_suite_refuses_is_replaced_by_a_labelled_fallback(tmp_path):
+    command, site = site_in(tmp_path, {"north": LOAD, "small": LOAD / 10}, expectations="suites")
+    limit = {"type": "expect_column_values_to_be_between", "kwargs": {"column": "volume_mwh", "max_value": 20_000}}
+    meta = {"check": "credit_line", "example": "{month} is over the credit line."}
+    (tmp_path / "suites").mkdir()
+    (tmp_path / "suites/monthly_forecast.json").write_text(json.dumps({"expectations": [limit | {"meta": meta}]}))
+    assert "2024-03 is over the credit line." in " ".join(command("monthly", "--month", "2024-03").err.split())
+    rows = site.warehouse.query("SELECT * FROM monthly_forecast WHERE is_published ORDER BY series_id")
+    assert rows[["model", "method"]].to_numpy().tolist() == [["climatology", "fallback_failed_check"], ["blend"] * 2]
+    assert rows["energy_mwh"][0] == pytest.approx(total(LOAD), rel=0.1)
+    assert site.warehouse.query("SELECT status FROM pipeline_run")["status"].item() == "degraded"
+
+
+def test_a_volume_that_is_no_number_falls_back_and_gaps_are_named(tmp_path, monkeypatch):
+    def broken(history, month, options, *rest, **more):
+        result = forecast_month(history, month, options, *rest, **more)
+        result.publication["volume_mwh"] *= np.nan if options.members else 1
+        return result
+
+    monkeypatch.setattr("pipeline.steps.monthly.forecast.forecast_month", broken)
+    command, site = site_in(tmp_path, {"north": LOAD.mask((LOAD.index >= "2023-10-10") & (LOAD.index < "2023-11-20"))})
+    command("monthly", "--month", "2024-03")
+    assert site.warehouse.query("SELECT volume_mwh FROM contract_volume").squeeze() == pytest.approx(total(LOAD), 0.1)
+    failed = site.warehouse.query("SELECT * FROM data_quality WHERE outcome <> 'pass'").set_index("check_name")
+    assert failed["outcome"].to_dict() == {"volume_not_null": "critical", "months_complete": "warning"}
+    assert "2023-10, 2023-11" in failed["example"]["months_complete"]
+
+
+def test_suites_that_die_do_not_cost_the_volume(tmp_path, monkeypatch):
+    command, site = site_in(tmp_path)
+    monkeypatch.setattr(monthly_step, "validate", lambda shard: 1 / 0)
+    assert "validate_failed" in command("monthly", "--month", "2024-03").err
+    assert site.warehouse.query("SELECT method FROM contract_volume")["method"].item() == "blend"
 
 
 def test_a_change_of_unit_is_pointed_out(tmp_path):
