@@ -11,7 +11,7 @@ from pipeline.core.frames import INPUT_PREFIX, WEATHER
 from pipeline.core.grid import DAY_MINUTES
 from pipeline.core.inputs import MOST_CATEGORIES
 from pipeline.core.settings import Settings
-from pipeline.quality.input_coverage import missing_inputs
+from pipeline.quality.input_coverage import missing_inputs, unlearnt_inputs
 from pipeline.quality.validation_tables import Span
 
 # The shortest spacing of daily values, on the day that the clocks go forward.
@@ -21,7 +21,7 @@ _SHORT_DAY_MINUTES = DAY_MINUTES - 120
 def with_inputs(
     weather: pd.DataFrame, inputs: pd.DataFrame | pd.Series | None, issue_date: date, site: Settings
 ) -> pd.DataFrame:
-    """Each value holds for the step from its time, or for its day. Warns of those that the forecast days lack."""
+    """Each value holds for the step from its time, or for its day. Warns of those that cannot be followed."""
     if inputs is None:
         return weather
     if isinstance(inputs, pd.Series):
@@ -37,7 +37,8 @@ def with_inputs(
     rows = frame.rename_axis("time").reset_index().melt("time", var_name="variable").dropna()
     rows = rows.assign(station=INPUT_PREFIX, interval_minutes=step, issued_at=pd.Series(dtype="datetime64[us, UTC]"))
     span = Span.of(issue_date, site.horizon_days, site.run_at, site.timezone)
-    for sentence in missing_inputs(rows, map(str, inputs.columns), span, site.timezone):
+    missing = missing_inputs(rows, map(str, inputs.columns), span, site.timezone)
+    for sentence in (*missing, *unlearnt_inputs(rows, span, site.timezone)):
         warnings.warn(sentence, stacklevel=4)
     return pd.concat([weather, rows[list(WEATHER)]], ignore_index=True)
 

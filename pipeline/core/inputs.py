@@ -20,6 +20,8 @@ from pipeline.core.settings.sources import InputSource
 
 # Each value is a variable that every member must learn.
 MOST_CATEGORIES = 30
+# By judgement: an input is learnt once it is known on so many days, and has changed.
+FEWEST_DAYS = 14
 _FOR = " | for "
 
 

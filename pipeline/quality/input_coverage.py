@@ -1,4 +1,4 @@
-"""Says in words where the user's inputs do not reach over the days to forecast."""
+"""Says in words where the user's inputs do not reach over the days to forecast, or cannot be followed there."""
 
 from collections.abc import Iterable
 
@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pipeline.core.grid import DAY_MINUTES, epoch_minutes
-from pipeline.core.inputs import input_name, is_input
+from pipeline.core.inputs import FEWEST_DAYS, input_name, is_input
 from pipeline.quality.validation_tables import Span
 
 _PROBE_MINUTES = 15
@@ -35,6 +35,29 @@ def missing_inputs(weather: pd.DataFrame, names: Iterable[str], span: Span, time
             f"on that weekday, and its band is wider by as much as the input can move the load. {advice}"
         )
     return sentences
+
+
+def unlearnt_inputs(weather: pd.DataFrame, span: Span, timezone: str) -> list[str]:
+    """A sentence or two for each input whose values for the forecast days the past can say little about."""
+    seen = weather[weather["value"].notna() & ~(weather["issued_at"] > span.issued_at) & (weather["time"] < span.end)]
+    sentences: dict[str, str] = {}
+    for variable in sorted(filter(is_input, seen["variable"].unique())):
+        name, label = input_name(variable), variable.partition("=")[2]
+        rows = seen[seen["variable"] == variable].sort_values("issued_at", na_position="first")
+        is_past = rows["time"] < span.midnight
+        past, ahead = rows[is_past], rows[~is_past].drop_duplicates("time", keep="last")["value"]
+        days = past["time"].dt.tz_convert(timezone).dt.normalize().nunique()
+        low, high = past["value"].min(), past["value"].max()
+        far = ahead[~ahead.between(low - (high - low), high + (high - low))]
+        if days < FEWEST_DAYS:
+            sentences[name] = f"The input '{name}' is not used yet: it has {days} past days, and needs {FEWEST_DAYS}."
+        elif len(far) and (far.iloc[0] or not label):
+            value = f"'{label}', which is new" if label else f"{far.iloc[0]:g}, far from its past {low:g} to {high:g}"
+            sentences[name] = (
+                f"The input '{name}' will be {value}, so the forecast cannot follow it in full. Check the value, and "
+                "if you know its effect, declare an override."
+            )
+    return list(sentences.values())
 
 
 def _covered(rows: pd.DataFrame, probes: pd.DatetimeIndex, timezone: str) -> np.ndarray:

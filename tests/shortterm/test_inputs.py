@@ -76,6 +76,20 @@ def test_without_tomorrows_value_the_band_holds_both_outcomes_and_a_warning_says
     assert (told["p10_mw"] > with_shift / 1.2).all()
 
 
+@pytest.mark.parametrize(
+    ("plan", "message"),
+    [
+        (np.where(DAY >= -5, SHIFTS, np.nan), "it has 5 past days"),
+        (np.where(DAY == 0, 1000, SHIFTS), "will be 1000, far from its past 0 to 1"),
+        (np.where(DAY == 0, "strike", "work"), "will be 'strike', which is new"),
+    ],
+)
+def test_an_input_that_cannot_be_followed_is_named_and_does_not_run_away(plan, message):
+    with pytest.warns(UserWarning, match=message):
+        rows = forecast(plan)
+    assert rows["forecast_mw"].max() < 2 * LOAD.max()
+
+
 def test_a_plan_issued_after_the_run_never_reaches_it():
     every, second = np.ones(len(TIMES), bool), pd.Timedelta(seconds=1)
     in_time = (every, SHIFTS, RUN)

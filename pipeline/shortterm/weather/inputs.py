@@ -9,11 +9,9 @@ import pandas as pd
 
 from pipeline.core.arrays import carry_forward, earlier, first_known, mean
 from pipeline.core.grid import DAY_MINUTES, DayGrid, Floats, Ints, epoch_minutes, local_moment, midnight, resample
-from pipeline.core.inputs import input_name, is_input
+from pipeline.core.inputs import FEWEST_DAYS, input_name, is_input
 
-# All by judgement. An input is learnt once it is known on so many days, and has changed.
-FEWEST_DAYS = 14
-# A missing value is the mean of that weekday over the last four weeks.
+# All by judgement. A missing value is the mean of that weekday over the last four weeks.
 _SAME_WEEKDAYS = range(7, 29, 7)
 # The quantiles that bound an input's range, so that one mistyped value does not set its scale.
 _RANGE = (0.002, 0.998)

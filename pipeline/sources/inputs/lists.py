@@ -54,6 +54,9 @@ def filled_list(
     ends = _ends(rows, starts, zone, is_dated, source, context)
     step = 60 * int(np.gcd.reduce(np.append(starts - starts[0], ends - starts[0]) // 60, initial=_HOUR_MINUTES))
 
+    for variable in (variable for variable, given in values.items() if np.isnan(given).all()):
+        context.warn(f"{rows.table.origin}: the column of {variable} has no values.")
+
     keys = pd.DataFrame({"owner": owners, "issued": issued})
     issues = np.unique(issued[np.isfinite(issued)])
     frames, count = [], 0

@@ -1,11 +1,12 @@
 """Checks a shard's readings and weather against the suites."""
 
 from collections.abc import Iterator
+from functools import cache
 
 import pandas as pd
 
 from pipeline.core.inputs import input_name, is_input, is_weather_station, with_categories
-from pipeline.quality.input_coverage import missing_inputs
+from pipeline.quality.input_coverage import missing_inputs, unlearnt_inputs
 from pipeline.quality.validation import run_suite
 from pipeline.quality.validation_tables import meter_tables, weather_tables
 from pipeline.steps.common.checks import Check, check_frame
@@ -40,15 +41,20 @@ def input_tables(shard: Shard) -> dict[str, pd.DataFrame]:
 
 
 def _input_checks(shard: Shard) -> Iterator[Check]:
-    missing: dict[tuple[str, ...], list[str]] = {}
+    span, zone = shard.span, shard.site.settings.timezone
+
+    @cache
+    def sentences(stations: tuple[str, ...]) -> dict[str, list[str]]:
+        rows = with_categories(shard.snapshot.weather(stations))
+        return {
+            "input_missing": missing_inputs(rows, map(input_name, stations), span, zone),
+            "input_unlearnt": unlearnt_inputs(rows, span, zone),
+        }
+
     for series_id, stations in shard.stations.items():
-        if not (own := tuple(filter(is_input, stations))):
-            continue
-        if own not in missing:
-            rows = with_categories(shard.snapshot.weather(own))
-            missing[own] = missing_inputs(rows, map(input_name, own), shard.span, shard.site.settings.timezone)
-        text = " ".join(missing[own]) or None
-        yield Check(series_id, "input_missing", "warning" if text else "pass", len(missing[own]), text)
+        own = tuple(filter(is_input, stations))
+        for check, found in sentences(own).items() if own else ():
+            yield Check(series_id, check, "warning" if found else "pass", len(found), " ".join(found) or None)
 
 
 def _by_series(by_station: pd.DataFrame, shard: Shard) -> pd.DataFrame:
