@@ -59,6 +59,7 @@ def demo(
     forecasts.print_accuracy(site, days[0])
     forecasts.print_repairs(site, last)
     forecasts.print_contracts(site, months[1])
+    forecasts.print_attention(site)
     _print_next_steps(config)
     report(out=folder / "report.html", config=config)
 
@@ -74,6 +75,7 @@ def _print_next_steps(config: Path) -> None:
     for purpose, arguments in {
         "See the runs and the Forecasts page in Airflow": f"airflow {settings}",
         "Query the warehouse": f'query "select * from forecast_peak" {settings}',
+        "List what was declared and what was detected": f"events {settings}",
         "Use your own files": "init FILE --timezone Europe/Berlin --country DE",
     }.items():
         console.print(f"  {purpose}:\n    {command} {arguments}")

@@ -1,10 +1,10 @@
 """What the terminal shows of the published forecasts."""
 
-from datetime import date, timedelta
+from datetime import UTC, date, datetime, timedelta
 
 import pandas as pd
 
-from pipeline.cli.output import SHOWN, console, print_table
+from pipeline.cli.output import SHOWN, console, print_table, printable
 from pipeline.core.months import month_name
 from pipeline.steps.common.site import Site
 
@@ -77,6 +77,21 @@ def print_contracts(site: Site, month: date) -> None:
     console.print("penalty is the expected one; outside is the chance of leaving the band.")
     if len(rows) > SHOWN:
         console.print(f"{len(rows) - SHOWN} more series are in the view contract_volume.")
+
+
+def print_attention(site: Site) -> None:
+    """The lines at the top of the page, for the newest issue date."""
+    from pipeline.report.attention import find_attention
+    from pipeline.report.findings import lines_of
+    from pipeline.report.night import find_night
+
+    with site.warehouse.reading() as connection:
+        lines = lines_of(find_attention(connection, find_night(connection), datetime.now(UTC)))
+    console.print(f"\n{titled(site, 'Needs attention' if lines else 'Nothing needs attention')}", style="bold")
+    for line in lines[:_ROWS]:
+        one, names = line.finding, ", ".join(line.series_ids)
+        told = " ".join(filter(None, (one.text, one.action, one.advice)))
+        console.print(printable(f"- {names or one.topic}: {told}"), soft_wrap=False)
 
 
 def titled(site: Site, title: str) -> str:

@@ -14,6 +14,7 @@ from pipeline.cli import (
     backtest,
     demo,
     doctor,
+    events,
     ingest,
     init,
     monthly,
@@ -59,7 +60,7 @@ app = typer.Typer(
 _COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
     "Start": (demo.demo, init.init, preview.preview, demo.sample),
     "Forecast": (run.run, monthly.monthly, ingest.ingest, airflow.airflow, airflow.add_to_airflow),
-    "Look": (report.report, query.query, backtest.backtest, monthly.backtest_monthly, suites.data_docs),
+    "Look": (report.report, query.query, events.events, backtest.backtest, monthly.backtest_monthly, suites.data_docs),
     "Keep up": (
         doctor.doctor,
         suites.suites,

@@ -75,5 +75,7 @@ METHODS = (
     "fallback_failed_check",
     "fallback_failed_models",
 )
+# The reason of a group that has no trouble of its own.
+TOTAL_OF_FALLBACKS = "Some of its series are on a fallback."
 # From the best to the worst. `partial`: a temperature is at hand, but another variable is climatology.
 WEATHER_BASES = ("forecast", "observed", "partial", "climatology", "none")

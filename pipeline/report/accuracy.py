@@ -1,11 +1,15 @@
 """A series' recent errors, beside those of repeating last week."""
 
 from dataclasses import dataclass
+from datetime import timedelta
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from pipeline.core.grid import midnight
 from pipeline.core.metrics import pooled_scores
+from pipeline.report.events import EventRow, shading
 from pipeline.report.formats import Unit
 from pipeline.report.night import records
 from pipeline.report.rows import SeriesRows
@@ -25,7 +29,7 @@ class Accuracy:
     chart: Figure
 
 
-def accuracy_of(rows: SeriesRows, load_unit: Unit) -> Accuracy | None:
+def accuracy_of(rows: SeriesRows, load_unit: Unit, events: list[EventRow]) -> Accuracy | None:
     scores = rows.read("accuracy")
     scores = scores[scores["model"].isin(["blend", "seasonal_naive"])]
     scores = scores[scores.duplicated(["day", "lead_day"], keep=False)]
@@ -39,10 +43,24 @@ def accuracy_of(rows: SeriesRows, load_unit: Unit) -> Accuracy | None:
     errors = rows.read("attribution")[["weather_error_mw", "model_error_mw"]].abs()
     causes = {"days": len(errors), **errors.mean()} if errors["weather_error_mw"].any() else None
     leads = list(zip(pooled[::2], pooled[1::2], strict=True))
-    return Accuracy(unit, is_percent, leads, causes, _chart(scores, is_percent, unit))
+    zone = rows.night.timezone
+    start, end = (
+        midnight(day, zone).tz_convert(zone) for day in (scores["day"].min(), scores["day"].max() + timedelta(1))
+    )
+    chart = _chart(scores, is_percent, unit, shading(events, start, end, is_daily=True))
+    return Accuracy(unit, is_percent, leads, causes, chart)
 
 
-def _chart(scores: pd.DataFrame, is_percent: bool, unit: Unit) -> Figure:
+def overrides_of(rows: SeriesRows) -> dict[str, float] | None:
+    """The error of the forecasts that declared events adjusted, beside that of the models' own."""
+    scores = rows.read("overrides")
+    if scores.empty:
+        return None
+    errors = {name: np.average(scores[name], weights=scores["readings"]) for name in ("mae_mw", "unadjusted_mae_mw")}
+    return errors | {"days": scores["day"].nunique()}
+
+
+def _chart(scores: pd.DataFrame, is_percent: bool, unit: Unit, shapes: list[dict]) -> Figure:
     nearest = scores[scores["lead_day"] == scores["lead_day"].min()]
     column, scale, title = ("mape", _PERCENT, "MAPE, %") if is_percent else ("mae_mw", unit, f"MAE, {unit.power}")
     traces = []
@@ -52,4 +70,4 @@ def _chart(scores: pd.DataFrame, is_percent: bool, unit: Unit) -> Figure:
     ):
         at = points(nearest[nearest["model"] == model], column, scale)
         traces.append(line(model, at, colour, 1.8, dash, mode="lines+markers", marker={"symbol": symbol, "size": 5}))
-    return figure(traces, title, yaxis={"rangemode": "tozero"})
+    return figure(traces, title, yaxis={"rangemode": "tozero"}, shapes=shapes)

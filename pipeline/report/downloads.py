@@ -5,11 +5,17 @@ import re
 import pandas as pd
 
 from pipeline.core.spreadsheet import for_spreadsheet
-from pipeline.report.attention import Finding
+from pipeline.report.findings import Finding
 from pipeline.report.night import Night
 
 # Each download of a series, and the rows that it holds.
-OF_A_SERIES = {"forecast": "forecast", "accuracy": "accuracy", "repairs": "repairs", "month": "contracts"}
+OF_A_SERIES = {
+    "forecast": "forecast",
+    "accuracy": "accuracy",
+    "repairs": "repairs",
+    "month": "contracts",
+    "events": "events",
+}
 ALL_FORECASTS = "SELECT * FROM load_forecast WHERE issue_date = :issue_date ORDER BY series_id, interval_start"
 
 

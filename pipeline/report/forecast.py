@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pipeline.core.grid import epoch_minutes, midnight
+from pipeline.report.events import EventRow, shading
 from pipeline.report.formats import WEATHER_BASES, Unit
 from pipeline.report.night import records
 from pipeline.report.rows import RECENT_DAYS, SeriesRows
@@ -15,6 +16,7 @@ from pipeline.report.traces import Figure, band, dots, figure, line, points, tel
 
 _DEGREES = Unit("", 1, 1)
 _BANDS = (("90% band", "p05_mw", "p95_mw"), ("80% band", "p10_mw", "p90_mw"), ("50% band", "p25_mw", "p75_mw"))
+_MOST_PAST_DAYS = 14
 _MEMBER_COLOURS = 4
 _MEMBER_DASHES = ("solid", "2px,2px", "7px,2px,2px,2px")
 
@@ -35,7 +37,7 @@ class Forecast:
         return bool(weights) and not any(weights)
 
 
-def forecast_of(rows: SeriesRows) -> Forecast | None:
+def forecast_of(rows: SeriesRows, events: list[EventRow]) -> Forecast | None:
     forecast = rows.read("forecast")
     if forecast.empty:
         return None
@@ -47,7 +49,7 @@ def forecast_of(rows: SeriesRows) -> Forecast | None:
         unit,
         _days(forecast, peaks, rows.read("explanation")),
         weights,
-        _load_chart(rows, forecast, peaks, unit),
+        _load_chart(rows, forecast, peaks, unit, events),
         _member_chart(members, [member["model"] for member in weights], unit, zone),
     )
 
@@ -60,8 +62,14 @@ def _days(forecast: pd.DataFrame, peaks: pd.DataFrame, explanation: pd.DataFrame
         degrees, bases = own["temperature_c"].dropna(), set(own["weather_basis"])
         day["degrees"] = (degrees.min(), degrees.max()) if len(degrees) else None
         day["weather"] = " and ".join(words for basis, words in WEATHER_BASES.items() if basis in bases)
+        is_adjusted = _is_adjusted(own)
+        day["unadjusted_mwh"] = (own["unadjusted_mw"] * own["interval_minutes"]).sum() / 60 if is_adjusted else None
         day["drivers"] = drivers.get(day["lead_day"])
     return days
+
+
+def _is_adjusted(forecast: pd.DataFrame) -> bool:
+    return "unadjusted_mw" in forecast and bool((forecast["unadjusted_mw"] != forecast["forecast_mw"]).any())
 
 
 def _weights(members: pd.DataFrame, fits: pd.DataFrame) -> list[dict[str, Any]]:
@@ -76,10 +84,16 @@ def _weights(members: pd.DataFrame, fits: pd.DataFrame) -> list[dict[str, Any]]:
     return sorted(found.values(), key=lambda one: (not one["weights"], -np.nansum(list(one["weights"].values()))))
 
 
-def _load_chart(rows: SeriesRows, forecast: pd.DataFrame, peaks: pd.DataFrame, unit: Unit) -> Figure:
+def _load_chart(
+    rows: SeriesRows, forecast: pd.DataFrame, peaks: pd.DataFrame, unit: Unit, events: list[EventRow]
+) -> Figure:
     zone, day = rows.night.timezone, rows.night.issue_date
-    span = [midnight(day + timedelta(days), zone) for days in (-RECENT_DAYS, 0, len(peaks))]
-    readings, earlier = rows.read("readings", since=span[0], until=span[2]), rows.read("earlier_forecasts")
+    # Back to the day before an event that is still news, so that the reader sees the load as it was.
+    ages = [(day - event["starts_at"].date()).days + 1 for event in events if event["status"] != "settled"]
+    past_days = min(max([RECENT_DAYS, *ages]), _MOST_PAST_DAYS)
+    span = [midnight(day + timedelta(days), zone) for days in (-past_days, 0, len(peaks))]
+    readings = rows.read("readings", since=span[0], until=span[2])
+    earlier = rows.read("earlier_forecasts", recent_day=day - timedelta(past_days))
     start, issued, end = epoch_minutes(pd.DatetimeIndex(span)).tolist()
     tops = points(peaks.assign(interval_start=peaks["peak_start"], interval_minutes=2 * 1440), "peak_mw", unit)
     traces = []
@@ -92,10 +106,16 @@ def _load_chart(rows: SeriesRows, forecast: pd.DataFrame, peaks: pd.DataFrame, u
         line("Forecast", points(forecast, "forecast_mw", unit), "forecast", 2.5, legendrank=2),
         dots("Peak", tops, "forecast", "diamond", hoverinfo="skip", showlegend=False, cliponaxis=False),
     ]
+    if _is_adjusted(forecast):
+        own = points(forecast, "unadjusted_mw", unit)
+        traces.insert(-2, line("The models' own", own, "member-2", 1.5, "dash", legendrank=2.5))
     divide = {"type": "line", "x0": issued, "x1": issued, "yref": "paper", "y0": 0, "y1": 1}
     layout: dict[str, Any] = {
         "xaxis": {"range": [start, end]},
-        "shapes": [divide | {"line": {"color": "--muted", "width": 1, "dash": "dash"}}],
+        "shapes": [
+            divide | {"line": {"color": "--muted", "width": 1, "dash": "dash"}},
+            *shading(events, span[0], span[2]),
+        ],
     }
     if forecast["temperature_c"].notna().any():
         degrees = points(pd.concat([earlier, forecast]) if len(earlier) else forecast, "temperature_c", _DEGREES)

@@ -13,9 +13,10 @@ from urllib.parse import quote, urlencode
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from pipeline import __version__
-from pipeline.report.accuracy import accuracy_of
-from pipeline.report.attention import Finding, by_topic
+from pipeline.report.accuracy import accuracy_of, overrides_of
 from pipeline.report.downloads import file_name
+from pipeline.report.events import events_of
+from pipeline.report.findings import Finding, lines_of
 from pipeline.report.forecast import forecast_of
 from pipeline.report.formats import Unit, method_name, number, power
 from pipeline.report.month import months_of
@@ -62,7 +63,7 @@ def _templates() -> Environment:
         auto_reload=False,
     )
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    templates.filters |= {"number": number, "method_name": method_name}
+    templates.filters |= {"number": number, "method_name": method_name, "power": power}
     templates.globals |= {"static": _static, "link": link, "unit_of": Unit.of, "file_name": file_name}
     templates.globals |= {"version": __version__, "review_days": REVIEW_DAYS}
     return templates
@@ -70,7 +71,8 @@ def _templates() -> Environment:
 
 def series_html(rows: SeriesRows, findings: list[Finding], download: Callable[[str], str], is_served: bool) -> str:
     """Everything about one series. `download` gives the address of one of its CSV files."""
-    night, forecast = rows.night, forecast_of(rows)
+    night, events = rows.night, events_of(rows)
+    forecast = forecast_of(rows, events)
     unit = forecast.unit if forecast else Unit.of(None)
     sides = "" if forecast else "<>"
     return (
@@ -83,7 +85,9 @@ def series_html(rows: SeriesRows, findings: list[Finding], download: Callable[[s
             forecast=forecast,
             unit=unit,
             other_dates=[nearest_date(rows.connection, side, night.issue_date, rows.series_id) for side in sides],
-            accuracy=accuracy_of(rows, unit),
+            events=events,
+            accuracy=accuracy_of(rows, unit, events),
+            overrides=overrides_of(rows),
             repairs=repairs_of(rows, unit),
             months=months_of(rows),
             past_months=records(rows.read("past_months")),
@@ -97,7 +101,7 @@ def page_html(night: Night, findings: list[Finding], is_served: bool, **parts: A
     flagged = dict.fromkeys(finding.series_id for finding in findings if finding.series_id)
     names = dict.fromkeys([*night.peaks_mw, *flagged])
     index = [[name, power(night.peaks_mw.get(name)), int(name in flagged)] for name in names]
-    return _document("page.html", is_served, night=night, topics=by_topic(findings), index=index, **parts)
+    return _document("page.html", is_served, night=night, lines=lines_of(findings), index=index, **parts)
 
 
 def notice_html(title: str, text: str, is_served: bool, **links: Any) -> str:

@@ -10,6 +10,7 @@ from sqlalchemy import Connection
 from pipeline.core.errors import InputError, nearest
 from pipeline.core.months import month_name
 from pipeline.warehouse import execute, select_frame
+from pipeline.warehouse.events import has_events
 
 _SUGGESTIONS = 5
 
@@ -42,6 +43,7 @@ class Night:
     credit: str | None
     months: tuple[str, ...]
     peaks_mw: dict[str, float | None]
+    has_events: bool
 
 
 def find_night(connection: Connection, asked: date | None = None) -> Night:
@@ -64,7 +66,8 @@ def find_night(connection: Connection, asked: date | None = None) -> Night:
     ).scalar()
     months = _months(connection, month_name(issue_date))
     peaks = _peaks(connection, issue_date, months)
-    return Night(issue_date, earlier, later, run["run_id"], run["timezone"], run["synthetic"], credit, months, peaks)
+    about = run["run_id"], run["timezone"], run["synthetic"]
+    return Night(issue_date, earlier, later, *about, credit, months, peaks, has_events(connection))
 
 
 def nearest_date(connection: Connection, side: str, day: date, series_id: str | None = None) -> date | None:

@@ -9,7 +9,8 @@ from urllib.parse import quote
 from zoneinfo import ZoneInfo
 
 from pipeline.report import downloads
-from pipeline.report.attention import Finding, find_attention
+from pipeline.report.attention import find_attention
+from pipeline.report.findings import Finding
 from pipeline.report.markup import notice_html, page_html, series_html
 from pipeline.report.night import EmptyError, find_night, require_series
 from pipeline.report.rows import SeriesRows

@@ -6,6 +6,7 @@ from datetime import timedelta
 import pandas as pd
 from sqlalchemy import Connection
 
+from pipeline.core.frames import LOAD_EVENT
 from pipeline.core.grid import midnight
 from pipeline.core.months import add_months, month_name
 from pipeline.report.night import Night
@@ -38,6 +39,8 @@ _QUERIES = {
     "repairs": f"""
         SELECT * FROM load_actual WHERE {_OWN} AND interval_start >= :review_start AND interval_start < :midnight
           AND coalesce(flag, '') <> '' ORDER BY interval_start""",
+    "events": f"SELECT * FROM known_event WHERE {_ISSUED} ORDER BY starts_at DESC, kind",
+    "overrides": f"SELECT * FROM override_accuracy WHERE {_REVIEWED} ORDER BY day, lead_day",
     "contracts": f"SELECT * FROM contract_volume WHERE {_MONTHS} ORDER BY month",
     "month_members": f"SELECT * FROM monthly_forecast WHERE {_MONTHS} ORDER BY is_published DESC, weight DESC, model",
     "scales": f"SELECT * FROM compression_scale WHERE {_MONTHS} ORDER BY month, weekday",
@@ -56,6 +59,8 @@ class SeriesRows:
     series_id: str
 
     def read(self, name: str, **params: object) -> pd.DataFrame:
+        if name in ("events", "overrides") and not self.night.has_events:
+            return pd.DataFrame(columns=LOAD_EVENT if name == "events" else [])
         day, zone = self.night.issue_date, self.night.timezone
         values = {
             "series_id": self.series_id,

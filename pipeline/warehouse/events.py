@@ -8,6 +8,7 @@ import pandas as pd
 from sqlalchemy import Connection
 
 from pipeline.core.frames import LOAD_EVENT
+from pipeline.warehouse import schema
 from pipeline.warehouse.runs import Run, enter_run
 from pipeline.warehouse.statements import execute, insert_frame, select_frame
 
@@ -15,6 +16,11 @@ _TIMES, _SIZES = ("starts_at", "ends_at"), ("factor", "add_mw", "size_mw")
 _KEYS_AT_ONCE = 5000
 # Of two accounts of a series, the one that sorts last knows best. At a tie the night's outranks the month's.
 _RANK = ["issue_date", "data_version", "run_kind"]
+
+
+def has_events(connection: Connection) -> bool:
+    """A warehouse that no run has written to since the upgrade lacks the views of events and overrides."""
+    return (schema.revision(connection, "the warehouse") or "") >= "0003"
 
 
 def write_events(

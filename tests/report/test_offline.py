@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import replace
-from datetime import date
+from datetime import date, timedelta
 
 import pandas as pd
 import pytest
@@ -13,7 +13,7 @@ from pipeline.warehouse import Warehouse
 from pipeline.warehouse.publish import publish_night
 from tests.support.browser import chromium_path, downloaded, new_tab, running_chromium, wait_for_charts
 from tests.support.made_nights import night, run_of
-from tests.support.made_warehouse import DAY, ODD, checks, fill, whole_night, write_settings
+from tests.support.made_warehouse import DAY, ODD, checks, fill, made_events, whole_night, write_settings
 from tests.support.needs import require
 from tests.support.site import gridcast
 
@@ -103,6 +103,39 @@ def test_text_and_lines_stand_out_from_their_background(fleet, browser, tmp_path
     ratios = {name: brightness(name) / brightness("card") for name in least}
     assert [name for name, ratio in ratios.items() if max(ratio, 1 / ratio) < least[name]] == []
     assert tab.evaluate("document.documentElement.scrollWidth") <= 1280
+
+
+def test_events_are_listed_and_shaded_and_the_models_own_forecast_is_drawn(browser, tmp_path):
+    warehouse = Warehouse(url := f"sqlite:///{tmp_path}/warehouse.db")
+    evening = {"starts_at": pd.Timestamp("2024-03-30 16:00Z"), "ends_at": pd.Timestamp("2024-03-30 20:00Z")}
+    events = made_events(
+        {},
+        {"kind": "override", "source": "declared", "status": "settled", "note": ODD} | evening,
+        {"kind": "closed", "status": "settled", "starts_at": pd.Timestamp("2023-01-01 00:00Z")},
+    )
+    for day in (DAY - timedelta(1), DAY):
+        shard = whole_night(day, ["north", "south"])
+        shard.forecast["unadjusted_mw"] = shard.forecast["forecast_mw"] - 7 * (shard.forecast["series_id"] == "north")
+        publish_night(warehouse, run_of(day), [replace(shard, events=events if day == DAY else events[:0])])
+    config, file = write_settings(tmp_path, url), tmp_path / "report.html"
+    gridcast("report", "--config", config, "--out", file)
+
+    tab = opened(browser, file)
+    wait_for_charts(tab)
+    expect(tab.locator("#attention .line").last).to_contain_text("north Load rose by 40%. The forecast follows it.")
+    assert tab.locator("#matches .warning").all_text_contents() == ["north"]
+    chart = tab.locator("#forecast .chart")
+    assert chart.locator(".shape-label-text").all_text_contents() == ["Override", "Change"]
+    span = chart.evaluate("chart => [chart.layout.shapes[1].x0, chart.layout.shapes[1].x1]")
+    assert list(pd.to_datetime(span, unit="m", utc=True)) == list(evening.values())
+    assert chart.evaluate("chart => chart.data.find(one => one.name.includes('own')).y[0]") == 95
+    expect(tab.locator("#overrides")).to_contain_text("off by 2.00 MW on average, and the models' own by 5.00 MW")
+    assert tab.locator("#events q").text_content() == ODD and tab.locator("img").count() == 0
+    assert f"'{ODD}" in set(pd.read_csv(downloaded(tab, tab.locator("#events a")).path())["note"])
+    assert tab.errors == []
+
+    gridcast("report", "--config", config, "--out", file, "--date", DAY - timedelta(1), "--series", "north")
+    assert "Load rose" not in file.read_text()
 
 
 def test_a_mistake_leaves_the_earlier_report(fleet, tmp_path):

@@ -13,7 +13,7 @@ from pipeline.core import frames
 from pipeline.warehouse import Warehouse, execute
 from pipeline.warehouse.publish import publish_night
 from tests.support.made_nights import run_of
-from tests.support.made_warehouse import DAY, DAYS, SPIKE, fill, whole_night
+from tests.support.made_warehouse import DAY, DAYS, SPIKE, fill, made_events, whole_night
 
 MANUAL = (Path(__file__).parents[2] / "docs/warehouse.md").read_text(encoding="utf-8")
 SECTIONS = dict(re.findall(r"^##+ ([^\n]+)\n(.*?)(?=^##|\Z)", MANUAL, re.M | re.S))
@@ -30,6 +30,11 @@ ANSWERS = {
     "Accuracy by month": (2, ["2024-03", "blend", 3, pytest.approx(3 * MAPE), 3]),
     "The best member": (2, ["north", "ridge", 4]),
     "Weather or model": (3, [DAYS[2], 5, 0.5, 4.5]),
+    "Did the overrides help": (1, ["north", 24, 5, 8]),
+    "Changes that nobody has declared": (
+        1,
+        ["north", "change", pd.Timestamp("2024-03-26 23:00Z"), 40, "Load rose by 40%."],
+    ),
     "Repaired readings": (2, ["north", SPIKE, "spike", 5500, 110]),
     "Energy by day": (2, [DAYS[1], sum(range(100, 124))]),
     "Month to date against the contract": (2, ["north", 29 * 2676, 82_956, 82_500, 456, 0.25]),
@@ -66,7 +71,9 @@ def filled(request, tmp_path_factory):
     url = f"sqlite:///{folder}/var/warehouse.db" if is_file else request.getfixturevalue("postgres").new_database()
     warehouse = Warehouse(url)
     fill(warehouse, ["north", "south"])
-    publish_night(warehouse, run_of(DAYS[2], "rerun"), [whole_night(DAYS[2], ["north"], error=5.0)])
+    rerun = replace(whole_night(DAYS[2], ["north"], error=5.0), events=made_events({}, {"status": "settled"}))
+    rerun.forecast["unadjusted_mw"] = rerun.forecast["forecast_mw"] + 3
+    publish_night(warehouse, run_of(DAYS[2], "rerun"), [rerun])
     stale = whole_night(DAY, ["south"])
     stale = replace(stale, status=stale.status.assign(reason="Silent."))
     stale.forecast["method"] = "fallback_stale"

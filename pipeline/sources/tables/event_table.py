@@ -10,9 +10,12 @@ from pipeline.core.event_rows import KEYS, THOUSANDS_OR_DECIMALS, TIME_KEYS, Bad
 from pipeline.core.settings.sources import Reading
 from pipeline.sources.context import Context, quoted
 from pipeline.sources.tables.containers import parts_of
+from pipeline.sources.tables.encoding import as_utf8
 from pipeline.sources.tables.table import Table
 from pipeline.sources.text.dates import dates_by_order, split_date
 
+# How a zip archive, an old workbook, gzip and Parquet start.
+_PACKED = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"PAR1")
 _HEADER_LINES = range(1, 11)
 _SEPARATORS = (",", ";", "\t", "|")
 _ORDERS = frozenset({"dmy", "mdy"})
@@ -21,7 +24,10 @@ _HALF_DAY = re.compile(r"(1[0-2]|0?[1-9])((?::\d\d){0,2}) ?([ap])\.?m\.?", re.IG
 
 def event_rows(data: bytes, origin: str, timezone: str) -> list[Row]:
     """The rows of each visible sheet whose header names series and kind. Titles may stand above the header."""
-    if not data.strip(b"\xef\xbb\xbf \t\r\n"):
+    if not data.startswith(_PACKED):
+        # A last line without its end would be taken for a meter's export that is still being written.
+        data = as_utf8(data, origin, Context(Reading(), timezone)).rstrip(b"\x1a\0") + b"\n"
+    if not data.strip():
         return []
     return [row for table in _tables(data, origin, timezone) for row in _rows(table)]
 

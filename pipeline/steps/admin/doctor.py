@@ -82,13 +82,11 @@ def _settings(site: Site, snapshot: Snapshot) -> _Said:
 
 
 def _events(site: Site, snapshot: Snapshot) -> _Said:
-    if site.settings.events and not snapshot.series:
-        yield "warning", "They are checked once there are readings. Start with `gridcast ingest`."
-    elif site.settings.events:
+    if site.settings.events:
         events, mistakes = site_events(site, snapshot)
         yield from (("failed", mistake) for mistake in mistakes)
         if not mistakes:
-            yield "ok", f"{len(events):,} declared."
+            yield "ok", f"{len(events):,} declared." + ("" if snapshot.series else " Their names wait for readings.")
 
 
 def _sources(site: Site, snapshot: Snapshot, now: datetime) -> _Said:

@@ -20,10 +20,17 @@ _STAGED = "events"
 _TIMES = ("start", "end", "known_at")
 
 
+class _AnyName(frozenset[str]):
+    """Before the first readings there are no names to check, and everything else about an event can be."""
+
+    def __contains__(self, name: object) -> bool:
+        return True
+
+
 def site_events(site: Site, snapshot: Snapshot) -> tuple[tuple[Event, ...], tuple[str, ...]]:
     """The sound events, whenever they were known, and a sentence for each mistake. It never raises."""
     try:
-        return declared_events(_rows(site.settings), site.settings, snapshot.series)
+        return declared_events(_rows(site.settings), site.settings, snapshot.series or _AnyName())
     except InputError as error:
         return (), (f"{error} No event counts until then.",)
     except Exception as error:

@@ -89,7 +89,7 @@ def _published(growing: _Growing, settings: Settings, issue_date: pd.Timestamp) 
 
     forecast = found.forecast.assign(method="fallback_failed_check") if problems else found.forecast
     method = forecast["method"].iloc[0]
-    reason = problems[0] if problems else None if method == "blend" else "Some of its series are on a fallback."
+    reason = problems[0] if problems else None if method == "blend" else frames.TOTAL_OF_FALLBACKS
     last_reading = found.cleaned["interval_start"].max() if len(found.cleaned) else None
     status = {"series_id": group.name, "method": method, "reason": reason, "last_reading": last_reading}
     return ShardFrames(
