@@ -7,6 +7,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from typing import Any, cast
+from unicodedata import normalize
 
 import pandas as pd
 
@@ -33,7 +34,7 @@ _SIZE_KEYS = ("factor", "add_mw", "set_mw", "share")
 _YEARS = range(1900, 2200)
 _TIME = re.compile(r"(\d{4}-\d\d-\d\d)(?:[ T]+(\d\d?):(\d\d)(?::(\d\d)(?:\.\d+)?)? ?(Z|[-+]\d\d:?\d\d)?)?", re.ASCII)
 _NUMBER = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?)\s*(%|mw)?", re.ASCII)
-THOUSANDS_OR_DECIMALS = r"[-+]?[1-9]\d{{0,2}}[{mark}]\d{{3}}(?![\de])"
+THOUSANDS_OR_DECIMALS = r"[-+]?[1-9]\d{{0,2}}[{mark}]\d{{3}}(?![\de.,])"
 
 
 @dataclass(frozen=True)
@@ -164,7 +165,7 @@ def _moment(key: str, value: object, timezone: str) -> dt.datetime:
 
 
 def _size(key: str, value: object, kind: Kind) -> float:
-    text = (f"{value:.17e}" if isinstance(value, float) else str(value)).lower().replace("−", "-")
+    text = f"{value:.17e}" if isinstance(value, float) else _without_thousands(str(value))
     is_mw, match = key.endswith("_mw"), _NUMBER.fullmatch(text)
     if not match or match[2] not in (None, "mw" if is_mw else "%"):
         raise BadEvent(f"{key}: '{value}' is not a number. Write it as {'4.5, in MW' if is_mw else '0.3 or 30%'}.")
@@ -188,9 +189,15 @@ def _size(key: str, value: object, kind: Kind) -> float:
     return size
 
 
+def _without_thousands(written: str) -> str:
+    """A space marks thousands, and so does a point or a comma if the other of the two follows it."""
+    text = normalize("NFKC", written).lower().replace("−", "-")
+    return re.sub(r"(?<=\d)(?:[ '’](?=\d{3}\b)|,(?=\d{3}\.)|\.(?=\d{3},))", "", text)
+
+
 def _series(value: object, names: Names) -> tuple[tuple[str, ...], bool]:
     """The series that are meant, and whether they came as one group. A series' name outranks a group and a pattern."""
-    entries = [_name(entry) for entry in (value if isinstance(value, list | tuple) and value else [value])]
+    entries = [_name(entry, names) for entry in (value if isinstance(value, list | tuple) and value else [value])]
     found: set[str] = set()
     for entry in entries:
         if entry in names.series:
@@ -209,7 +216,7 @@ def _series(value: object, names: Names) -> tuple[tuple[str, ...], bool]:
 
 
 def _one_series(key: str, value: object, names: Names) -> str:
-    name = _name(value)
+    name = _name(value, names)
     if name in names.series:
         return name
     if name in names.groups:
@@ -217,9 +224,10 @@ def _one_series(key: str, value: object, names: Names) -> str:
     raise _unknown(key, name, list(names.series))
 
 
-def _name(value: object) -> str:
-    """A frame with blank cells holds meter 17 as 17.0."""
-    return str(int(value) if isinstance(value, float) and value.is_integer() else value)
+def _name(value: object, names: Names) -> str:
+    """Spelt as in the lake, whatever its spaces and accents are made of. A frame may hold meter 17 as 17.0."""
+    name = str(int(value) if isinstance(value, float) and value.is_integer() else value)
+    return name if name in names.series or name in names.groups else normalize("NFC", " ".join(name.split()))
 
 
 def _unknown(key: str, name: str, known: list[str]) -> BadEvent:

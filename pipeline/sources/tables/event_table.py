@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from itertools import product
 
 from pipeline.core.declared import Row
-from pipeline.core.errors import InputError
+from pipeline.core.errors import InputError, nearest
 from pipeline.core.event_rows import KEYS, THOUSANDS_OR_DECIMALS, TIME_KEYS, BadEvent
 from pipeline.core.settings.sources import Reading
 from pipeline.sources.context import Context, quoted
@@ -25,11 +25,19 @@ _HALF_DAY = re.compile(r"(1[0-2]|0?[1-9])((?::\d\d){0,2}) ?([ap])\.?m\.?", re.IG
 def event_rows(data: bytes, origin: str, timezone: str) -> list[Row]:
     """The rows of each visible sheet whose header names series and kind. Titles may stand above the header."""
     if not data.startswith(_PACKED):
-        # A last line without its end would be taken for a meter's export that is still being written.
-        data = as_utf8(data, origin, Context(Reading(), timezone)).rstrip(b"\x1a\0") + b"\n"
-    if not data.strip():
-        return []
+        data = _text(data, origin, timezone)
     return [row for table in _tables(data, origin, timezone) for row in _rows(table)]
+
+
+def _text(data: bytes, origin: str, timezone: str) -> bytes:
+    """UTF-8 whose last line is ended, lest it be taken for a meter's export that is still being written."""
+    try:
+        text = as_utf8(data, origin, Context(Reading(), timezone)).rstrip(b"\x1a\0")
+    except InputError as error:
+        raise InputError(f"{origin}: its characters cannot be read. Save it as UTF-8, or as a workbook.") from error
+    if not text.strip():
+        raise InputError(f"{origin}: the file is empty, as after a failed export. With no events, keep its header.")
+    return text + b"\n"
 
 
 def _tables(data: bytes, origin: str, timezone: str) -> list[Table]:
@@ -68,12 +76,14 @@ def _rows(table: Table) -> Iterator[Row]:
     keys = [_key(name) or f"column {column + 1}" for column, name in enumerate(table.names)]
     if twice := [key for key in keys if keys.count(key) > 1]:
         raise InputError(f"{table.origin}: two columns are named {quoted(twice[0])}. Remove one.")
-    rows = [
-        {key: cell for column, key in enumerate(keys) if (cell := table.cell(row, column))} for row in range(len(table))
-    ]
+    columns = {key: column for column, key in enumerate(keys) if not key.startswith("#")}
+    rows = [{key: cell for key, at in columns.items() if (cell := table.cell(row, at))} for row in range(len(table))]
     orders = _date_orders([cells[key] for cells in rows for key in TIME_KEYS if key in cells])
     for row, cells in enumerate(rows):
         try:
+            for key in (key for key in cells if key not in KEYS):
+                way_out = nearest(key, list(KEYS)) or f" Name it one of {', '.join(KEYS)}, or start its name with #."
+                raise BadEvent(f"unknown column {quoted(key)}.{way_out}")
             if table.lines[row] in table.overfull:
                 raise BadEvent(f"there are more cells than columns. Quote any that holds '{table.separator}'.")
             values = {key: _value(key, cell, orders, table.separator) for key, cell in cells.items()}

@@ -79,13 +79,26 @@ def test_a_cell_in_doubt_costs_its_row_and_is_not_guessed(row, told):
     assert mistake.startswith("events.csv, line 4: ") and told in mistake
 
 
+@pytest.mark.parametrize("cell", ["1,250.5", "1.250,5", "1\xa0250,5", "1'250.5 MW", "１２５０．５"])
+def test_thousands_are_read_where_they_are_plain(cell):
+    (event,), _ = read(f"series;kind;from;add_mw\nMu\u0308hle;change;2025-01-01;{cell}\n")
+    assert (event.series, event.add_mw) == (("Mühle",), 1250.5)
+
+
+def test_a_misspelt_column_costs_the_rows_that_fill_it_and_a_marked_one_nothing():
+    events, (mistake,) = read(
+        "series,kind,from,untill,# owner\n7,ignore,2025-01-01,,Ann\n7,ignore,2025-02-01,2025-02-02\n"
+    )
+    assert len(events) == 1 and "line 3: unknown column 'untill'. Did you mean 'until'?" in mistake
+
+
 def test_dates_in_both_orders_settle_nothing():
     events, (mistake,) = read(f"{HEADER}\n7,ignore,25/04/2025\n7,ignore,04/26/2025\n7,ignore,03/04/2025\n")
     assert len(events) == 2 and "line 4" in mistake
 
 
 def test_a_file_without_events_is_empty_and_one_without_a_header_is_refused():
-    assert read("") == read(HEADER) == ((), ())
-    for content, told in (("7,closed,2025-01-01\n", "names the columns"), (workbook()[:900], "damaged")):
+    assert read(HEADER) == ((), ())
+    for content, told in (("", "empty"), ("7,closed,2025-01-01\n", "names the columns"), (workbook()[:900], "damaged")):
         with pytest.raises(InputError, match=told):
             read(content)
