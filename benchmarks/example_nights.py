@@ -11,7 +11,7 @@ from datetime import date, timedelta
 from pathlib import Path
 
 from benchmarks.cases import DATA
-from pipeline.core.grid import local_moment
+from pipeline.core.grid import scheduled_moment
 from pipeline.steps.common.site import open_site
 from tests.support.airflow import backfill, finished_runs, real_airflow
 
@@ -25,7 +25,9 @@ RUNS = "SELECT status, count(*) AS runs FROM pipeline_run GROUP BY status"
 def run_example(name: str, folder: Path) -> None:
     config = Path(shutil.copy(EXAMPLES / f"{name}.yaml", folder))
     site = open_site(config)
-    first, last = (local_moment(NIGHT - timedelta(ago), site.settings.run_at, site.settings.timezone) for ago in (7, 1))
+    first, last = (
+        scheduled_moment(NIGHT - timedelta(ago), site.settings.run_at, site.settings.timezone) for ago in (7, 1)
+    )
     with real_airflow(config) as airflow:
         airflow.client.trigger("gridcast_nightly", issue_date=f"{NIGHT}")
         finished_runs(airflow, 1, seconds=3600)

@@ -4,8 +4,8 @@ import importlib
 import logging
 from typing import Any
 
-from gridcast_credentials import export_credentials
-from pipeline.core.raw_settings import raw_settings
+from gridcast_credentials import export_variables
+from pipeline.core.raw_settings import RawSettings, raw_settings
 
 log = logging.getLogger(__name__)
 
@@ -18,9 +18,11 @@ def notify(event: str, dag_id: str, run_id: str, text: str) -> None:
     subject = f"{dag_id} {event}: {run_id}"
     alert = {"event": event, "dag_id": dag_id, "run_id": run_id, "subject": subject, "text": text}
     try:
-        export_credentials()
-        # Only this section is checked: a mistake elsewhere in the settings is the very thing to tell of.
-        targets = AlertSettings.model_validate(raw_settings().get("alerts") or {}).notify
+        # Only this section is read: a mistake elsewhere in the settings is the very thing to tell of, and the
+        # stores' credentials have no place in a triggerer, which other DAGs share.
+        section = RawSettings({"alerts": raw_settings().values.get("alerts")})
+        export_variables(section)
+        targets = AlertSettings.model_validate(section.get("alerts") or {}).notify
     except Exception:
         log.exception("Nobody is told: the alerts in the settings cannot be read.")
         return

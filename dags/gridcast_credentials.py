@@ -8,7 +8,7 @@ from airflow.sdk import Connection
 from airflow.sdk.exceptions import AirflowNotFoundException
 from airflow.sdk.log import mask_secret
 
-from pipeline.core.raw_settings import raw_settings
+from pipeline.core.raw_settings import RawSettings, raw_settings
 
 LAKE_CONNECTION = "gridcast_lake"
 
@@ -20,10 +20,7 @@ _PASSWORD_IN_URL = re.compile(r"://[^:/]*:(.+)@")
 def export_credentials() -> None:
     """Give each ${NAME} that the environment lacks from the connection `name`, and S3 keys from `gridcast_lake`."""
     settings = raw_settings()
-    for name in settings.variables:
-        if name not in os.environ and (connection := _find(name.lower())):
-            os.environ[name] = _url(connection) if connection.host else connection.password or ""
-        _mask(name)
+    export_variables(settings)
     if str(settings.get("data_dir")).startswith("s3") and (lake := _find(LAKE_CONNECTION)):
         keys = {
             "AWS_ACCESS_KEY_ID": lake.login,
@@ -34,6 +31,13 @@ def export_credentials() -> None:
         }
         os.environ.update({name: value for name, value in keys.items() if value})
     _mask("AWS_SECRET_ACCESS_KEY")
+
+
+def export_variables(settings: RawSettings) -> None:
+    for name in settings.variables:
+        if name not in os.environ and (connection := _find(name.lower())):
+            os.environ[name] = _url(connection) if connection.host else connection.password or ""
+        _mask(name)
 
 
 def _find(connection_id: str) -> Connection | None:

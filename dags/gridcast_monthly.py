@@ -9,17 +9,16 @@ means that they were published unchecked. A red `plan` or `publish` means that t
 again is safe: the earlier volume stays on record in `published_monthly_forecast`.
 """
 
-from datetime import date, datetime, timedelta
+from collections import defaultdict
+from datetime import date, timedelta
 from typing import Any
 
-import pendulum
-from airflow.sdk import CronTriggerTimetable, Param, dag, task
+from airflow.sdk import CronTriggerTimetable, MultipleCronTriggerTimetable, Param, dag, task
 from airflow.sdk.exceptions import AirflowFailException
-from airflow.timetables.events import EventsTimetable  # Airflow 3.3 cannot serialise the one in airflow.sdk.
 
 from gridcast_alerts import notify
 from gridcast_wiring import dag_options, local_date, task_shard, task_site
-from pipeline.core.months import months_between, parse_month
+from pipeline.core.months import MOST_DAYS_BEFORE, months_between, parse_month
 from pipeline.core.raw_settings import raw_settings
 
 SETTINGS = raw_settings()
@@ -29,14 +28,29 @@ FORM = {
 }
 
 
-def timetable() -> CronTriggerTimetable | EventsTimetable:
-    days_before, at = SETTINGS.whole_number("monthly", "issue_days_before", default=0), SETTINGS.run_at
+def timetable() -> CronTriggerTimetable | MultipleCronTriggerTimetable:
+    """Cron, because after an outage or a pause it runs the last month that fell due. An EventsTimetable skips it."""
+    days_before = min(SETTINGS.whole_number("monthly", "issue_days_before", default=0), MOST_DAYS_BEFORE)
+    clock = f"{SETTINGS.run_at.minute} {SETTINGS.run_at.hour}"
     if not days_before:
-        return CronTriggerTimetable(f"{at.minute} {at.hour} 1 * *", timezone=SETTINGS.timezone)
-    # Cron cannot count back from the end of a month.
-    days = [month - timedelta(days_before) for month in months_between(date(2000, 1, 1), date(2070, 1, 1))]
-    moments = [pendulum.instance(datetime.combine(day, at), SETTINGS.timezone).in_timezone("UTC") for day in days]
-    return EventsTimetable(moments, description=f"{days_before} days before each month, at {at:%H:%M}")
+        return CronTriggerTimetable(f"{clock} 1 * *", timezone=SETTINGS.timezone, run_immediately=True)
+    crons = (f"{clock} {dates}" for dates in cron_dates(days_before))
+    return MultipleCronTriggerTimetable(*crons, timezone=SETTINGS.timezone, run_immediately=True)
+
+
+def cron_dates(days_before: int) -> list[str]:
+    """The issue dates, as cron's fields from the day on. Cron cannot count back from a month's end, so they are listed.
+
+    They repeat every four years. One that 29 February moves needs croniter's two further fields, second and year.
+    """
+    first_years = defaultdict(list)
+    for month in months_between(date(1973, 1, 1), date(1976, 12, 1)):
+        issue_date = month - timedelta(days_before)
+        first_years[issue_date.day, issue_date.month].append(f"{issue_date.year}-2099/4")
+    months = defaultdict(list)
+    for (day, month_number), years in sorted(first_years.items()):
+        months[day, "" if len(years) == 4 else f" 0 {','.join(years)}"].append(str(month_number))
+    return [f"{day} {','.join(numbers)} *{years}" for (day, years), numbers in months.items()]
 
 
 @task(task_id="ingest", max_active_tis_per_dag=1)

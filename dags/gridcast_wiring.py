@@ -1,12 +1,13 @@
 """What the gridcast DAGs share. Nothing heavy is imported until a task runs."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import date, timedelta
 from typing import TYPE_CHECKING, Any
 from zoneinfo import ZoneInfo
 
-from airflow.sdk import DeadlineAlert, DeadlineReference, SyncCallback  # type: ignore[attr-defined]
+from airflow.sdk import AsyncCallback, DeadlineAlert, DeadlineReference, SyncCallback, conf  # type: ignore[attr-defined]
 from airflow.sdk.exceptions import AirflowFailException
 
 from gridcast_alerts import run_failed, run_is_late
@@ -14,22 +15,24 @@ from gridcast_credentials import export_credentials
 from pipeline.core.errors import GridcastError, InputError, SettingsError
 from pipeline.core.raw_settings import RawSettings
 from pipeline.core.threads import cap_threads
+from pipeline.local_airflow import triggerer
 
 if TYPE_CHECKING:
     from pipeline.steps.common.shard import Shard
     from pipeline.steps.common.site import Site
 
+# Any other executor, such as Kubernetes', brings the scheduler down when it is handed a callback.
+_RUNS_CALLBACKS = re.compile(r"\b(Local|Celery)Executor$")
+
 
 def dag_options(settings: RawSettings) -> dict[str, Any]:
     """Keyword arguments for `@dag`. With no start date, any past date can be backfilled."""
-    late_after = timedelta(minutes=settings.whole_number("alerts", "late_after_minutes", default=120))
-    deadline = DeadlineAlert(DeadlineReference.DAGRUN_QUEUED_AT, late_after, SyncCallback(run_is_late))
     notes = {"synthetic data": settings.get("synthetic") in ("true", "yes"), "settings not found": not settings.values}
     return {
         "catchup": False,
         "tags": ["gridcast", *(note for note, applies in notes.items() if applies)],
         "on_failure_callback": run_failed,
-        "deadline": deadline if settings.get("alerts", "notify") else None,
+        "deadline": _late_alert(settings) if settings.get("alerts", "notify") else None,
         "default_args": {
             "owner": "gridcast",
             "retries": 2,
@@ -40,6 +43,16 @@ def dag_options(settings: RawSettings) -> dict[str, Any]:
             "weight_rule": "upstream",
         },
     }
+
+
+def _late_alert(settings: RawSettings) -> DeadlineAlert:
+    # Seconds, not a timedelta: Airflow 3.3 schedules by either, but when a run is cleared it can read back only a
+    # number, and otherwise answers HTTP 500 (apache/airflow 70368).
+    seconds: Any = 60 * settings.whole_number("alerts", "late_after_minutes", default=120)
+    default_executor = str(conf.get("core", "executor")).split(",")[0].strip()
+    if _RUNS_CALLBACKS.search(default_executor):
+        return DeadlineAlert(DeadlineReference.DAGRUN_QUEUED_AT, seconds, SyncCallback(run_is_late))
+    return DeadlineAlert(DeadlineReference.DAGRUN_QUEUED_AT, seconds, AsyncCallback(triggerer.run_is_late))
 
 
 @contextmanager

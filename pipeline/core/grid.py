@@ -23,6 +23,11 @@ def local_moment(day: date, clock: time, timezone: str) -> pd.Timestamp:
     return pd.Timestamp(datetime.combine(day, clock, ZoneInfo(timezone)).astimezone(UTC))
 
 
+def scheduled_moment(day: date, clock: time, timezone: str) -> pd.Timestamp:
+    """When Airflow starts a run for this wall-clock time. Unlike `local_moment`, a repeated time is its second."""
+    return max(local_moment(day, clock.replace(fold=fold), timezone) for fold in (0, 1))
+
+
 def midnight(day: date, timezone: str) -> pd.Timestamp:
     """The instant, in UTC, at which the local day starts."""
     return local_moment(day, time(), timezone)

@@ -5,6 +5,9 @@ from datetime import date
 
 from pipeline.core.errors import SettingsError
 
+# How long before a month its forecast may be issued.
+MOST_DAYS_BEFORE = 90
+
 _MONTH = re.compile(r"((?:19[7-9]|2[01][0-9])[0-9])-(0[1-9]|1[0-2])")
 
 

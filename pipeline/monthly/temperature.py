@@ -6,7 +6,7 @@ from datetime import date, time
 import numpy as np
 import pandas as pd
 
-from pipeline.core.grid import DAY_MINUTES, Floats, day_number, epoch_minutes, local_moment, wall_minutes
+from pipeline.core.grid import DAY_MINUTES, Floats, day_number, epoch_minutes, scheduled_moment, wall_minutes
 from pipeline.monthly.terms import YEAR_DAYS, harmonics
 
 _QUARTER_DAY_MINUTES = DAY_MINUTES // 4
@@ -43,7 +43,7 @@ class Temperatures:
         the run's time. Weather observed from the issue date on is never used.
         """
         issued, day = self.rows["issued"].to_numpy(), self.rows["day"].to_numpy()
-        cutoff = local_moment(issue_date, run_at, self.timezone).timestamp() // 60
+        cutoff = scheduled_moment(issue_date, run_at, self.timezone).timestamp() // 60
         row, days = day - day_number(first), (end - first).days
         inside = (row >= 0) & (row < days)
         station, value = self.rows["station"].to_numpy(), self.rows["value"].to_numpy()

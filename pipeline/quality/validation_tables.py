@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pipeline.core.frames import QUANTILE_COLUMNS, WEATHER_UNITS
-from pipeline.core.grid import DAY_MINUTES, epoch_minutes, local_moment, midnight
+from pipeline.core.grid import DAY_MINUTES, epoch_minutes, midnight, scheduled_moment
 
 _DAY = pd.Timedelta(days=1)
 _HOUR = pd.Timedelta(hours=1)
@@ -34,7 +34,7 @@ class Span:
     @classmethod
     def of(cls, issue_date: date, horizon_days: int, run_at: time, timezone: str) -> "Span":
         start, now, end = (midnight(issue_date + timedelta(days), timezone) for days in (-7, 0, horizon_days))
-        return cls(start, now, end, local_moment(issue_date, run_at, timezone))
+        return cls(start, now, end, scheduled_moment(issue_date, run_at, timezone))
 
 
 def meter_tables(readings: pd.DataFrame, series_ids: Sequence[str], span: Span) -> dict[str, pd.DataFrame]:

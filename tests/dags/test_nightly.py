@@ -12,7 +12,7 @@ import pytest
 from pipeline.core.shipped import shipped
 from pipeline.local_airflow.home import Home
 from pipeline.warehouse import Warehouse
-from tests.support.airflow import backfill, finished_runs, real_airflow
+from tests.support.airflow import THEIR_NOTIFIER, backfill, cleared_and_held_up, finished_runs, real_airflow
 from tests.support.nights import NUMBERS, forecast, night
 from tests.support.servers import wait_until
 from tests.support.site import gridcast, readings, write_site
@@ -20,21 +20,6 @@ from tests.support.site import gridcast, readings, write_site
 THEIR_DAG = """
 from airflow.sdk import DAG
 dag = DAG("their_own")
-"""
-THEIR_NOTIFIER = """
-import json
-from airflow.sdk import BaseNotifier
-
-class ToFile(BaseNotifier):
-    template_fields = ("subject", "text")
-
-    def __init__(self, path, subject, text):
-        super().__init__()
-        self.path, self.subject, self.text = path, subject, text
-
-    def notify(self, context):
-        with open(self.path, "a") as file:
-            file.write(json.dumps([self.subject, self.text]) + "\\n")
 """
 TEMPLATE_NAME = "{{ 7 * 7 }}"
 
@@ -51,6 +36,7 @@ def site(tmp_path_factory, postgres):
     options = {"path": str(folder / "alerts"), "subject": "{{ alert.subject }}", "text": "{{ alert.text }}"}
     notify = [{"notifier": "no.such.Notifier"}, {"notifier": "their_notifier.ToFile", "options": options}]
     settings = {"timezone": zone, "run_at": "00:00", "alerts": {"late_after_minutes": 1, "notify": notify}}
+    settings["monthly"] = {"issue_days_before": 3}
     config = write_site(folder, meters, warehouse="${GRIDCAST_WAREHOUSE}", **settings)
 
     (folder / "dags").mkdir()
@@ -68,8 +54,11 @@ def site(tmp_path_factory, postgres):
         AIRFLOW__CORE__DAGS_ARE_PAUSED_AT_CREATION="True",
         AIRFLOW_CONN_GRIDCAST_WAREHOUSE=json.dumps(connection),
     ) as airflow:
+        months = wait_until(
+            lambda: airflow.client.call("GET", "dags/gridcast_monthly/dagRuns")["dag_runs"], "the month", pause=0.3
+        )
         airflow.client.call("PATCH", "dags/gridcast_monthly", {"is_paused": True})
-        held_up = airflow.client.trigger("gridcast_monthly")
+        held_up = cleared_and_held_up(airflow, "gridcast_monthly")
         manual = airflow.client.trigger("gridcast_nightly")
         mistyped = airflow.client.trigger("gridcast_nightly", series=["nroth"])
         finished_runs(airflow, 3)
@@ -81,7 +70,9 @@ def site(tmp_path_factory, postgres):
             ),
         )
         states = finished_runs(airflow, 4)
-        wait_until(lambda: held_up.run_id in (folder / "alerts").read_text(), "word of the late run", pause=1)
+        wait_until(
+            lambda: f"late: {held_up.run_id}" in (folder / "alerts").read_text(), "word of the late run", pause=1
+        )
         yield SimpleNamespace(
             airflow=airflow,
             warehouse=Warehouse(url),
@@ -91,7 +82,7 @@ def site(tmp_path_factory, postgres):
             **{
                 name: value
                 for name, value in locals().items()
-                if name in ("today", "held_up", "manual", "mistyped", "states")
+                if name in ("zone", "today", "months", "held_up", "manual", "mistyped", "states")
             },
         )
 
@@ -132,6 +123,13 @@ def test_failed_late_and_degraded_runs_reach_the_notifier(site):
     assert f"gridcast_nightly failed: {site.mistyped.run_id}" in site.alerts
     assert "still queued" in site.alerts[f"gridcast_monthly late: {site.held_up.run_id}"]
     assert f"{TEMPLATE_NAME}: fallback_stale" in site.alerts[f"gridcast_nightly degraded: {site.manual.run_id}"]
+
+
+def test_the_month_that_was_due_before_the_scheduler_started_is_run(site):
+    issue_date = (site.today + timedelta(3)).replace(day=1) - timedelta(3)
+    (run,) = site.months
+    assert run["run_type"] == "scheduled"
+    assert datetime.fromisoformat(run["run_after"]).astimezone(ZoneInfo(site.zone)).date() == issue_date
 
 
 def test_a_mistake_in_the_form_is_named_and_not_retried(site):

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, FiniteFloat, model_validator
 
 from pipeline.core.errors import SettingsError
-from pipeline.core.months import add_months, parse_month
+from pipeline.core.months import MOST_DAYS_BEFORE, add_months, parse_month
 from pipeline.core.settings.base import Section
 
 
@@ -59,7 +59,7 @@ class Contract(Section):
 
 
 class MonthlySettings(Section):
-    issue_days_before: int = Field(default=0, ge=0, le=90)
+    issue_days_before: int = Field(default=0, ge=0, le=MOST_DAYS_BEFORE)
     members: tuple[MemberName, ...] | None = Field(default=None, min_length=1)
     contract: Contract = Contract()
     series_contracts: dict[str, Contract] = {}

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pipeline.core.arrays import carry_forward, earlier, first_known, mean
-from pipeline.core.grid import DAY_MINUTES, DayGrid, Floats, Ints, epoch_minutes, local_moment, midnight, resample
+from pipeline.core.grid import DAY_MINUTES, DayGrid, Floats, Ints, epoch_minutes, midnight, resample, scheduled_moment
 from pipeline.core.inputs import FEWEST_DAYS, input_name, is_input
 
 # All by judgement. A missing value is the mean of that weekday over the last four weeks.
@@ -80,7 +80,7 @@ def input_tables(
         return {}
     days = [grid.date_of(row) for row in range(-leads, grid.days + 2)]
     edges = np.array([midnight(day, grid.timezone).timestamp() // 60 for day in days[leads - 1 :]], dtype=np.int64)
-    runs = np.array([local_moment(day, run_at, grid.timezone).timestamp() // 60 for day in days])
+    runs = np.array([scheduled_moment(day, run_at, grid.timezone).timestamp() // 60 for day in days])
     versions = {
         name: np.stack(list(_versions(weather[weather["variable"] == name], grid, edges, runs, training.stop, leads)))
         for name in names

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pipeline.core.arrays import first_known
-from pipeline.core.grid import DAY_MINUTES, DayGrid, Floats, Ints, epoch_minutes, local_moment, midnight
+from pipeline.core.grid import DAY_MINUTES, DayGrid, Floats, Ints, epoch_minutes, midnight, scheduled_moment
 from pipeline.core.inputs import is_input
 
 # By judgement: the widest gap that is interpolated, which lets six-hourly values through; how long a day's last value
@@ -74,7 +74,7 @@ def _station_weather(same: _Same, grid: DayGrid, run_at: time, leads: int) -> di
     runs = None
     if (issued != _OBSERVED).any():
         run_days = (grid.date_of(row) for row in range(-leads, grid.days))
-        runs = np.array([local_moment(day, run_at, grid.timezone).timestamp() // 60 for day in run_days])
+        runs = np.array([scheduled_moment(day, run_at, grid.timezone).timestamp() // 60 for day in run_days])
 
     by_station: dict[str, dict[str, _Rows]] = {}
     for (station, variable), at in weather.groupby(["station", "variable"], observed=True).indices.items():

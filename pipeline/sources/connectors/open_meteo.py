@@ -14,7 +14,7 @@ import tenacity
 
 from pipeline.core.errors import GridcastError
 from pipeline.core.frames import WEATHER
-from pipeline.core.grid import local_moment
+from pipeline.core.grid import scheduled_moment
 from pipeline.core.settings import Settings
 from pipeline.core.settings.sources import OpenMeteoSettings, WeatherSource
 from pipeline.core.units import weather_unit
@@ -68,7 +68,7 @@ def issue_time(now: dt.datetime, settings: Settings) -> pd.Timestamp:
     moment = pd.Timestamp(now)
     today = moment.tz_convert(settings.timezone).date()
     for day in (today, today - _DAY):
-        scheduled = local_moment(day, settings.run_at, settings.timezone)
+        scheduled = scheduled_moment(day, settings.run_at, settings.timezone)
         if scheduled <= moment <= scheduled + _HOUR:
             return scheduled
     return moment.tz_convert("UTC").ceil("min")

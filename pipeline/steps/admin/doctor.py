@@ -10,7 +10,7 @@ from typing import Literal
 from zoneinfo import ZoneInfo
 
 from pipeline.core.errors import GridcastError, nearest
-from pipeline.core.grid import local_moment, midnight
+from pipeline.core.grid import midnight, scheduled_moment
 from pipeline.core.groups import groups_of
 from pipeline.core.inputs import input_mistakes
 from pipeline.core.settings.sources import Source, WeatherSource
@@ -182,7 +182,7 @@ def _forecasts(site: Site, now: datetime) -> _Said:
         return
     grace = timedelta(minutes=settings.alerts.late_after_minutes)
     due = (now - grace).astimezone(ZoneInfo(settings.timezone)).date()
-    if now - grace < local_moment(due, settings.run_at, settings.timezone):
+    if now - grace < scheduled_moment(due, settings.run_at, settings.timezone):
         due -= timedelta(1)
     newest = site.warehouse.query("SELECT max(issue_date) AS issue_date FROM publication")["issue_date"][0]
     if newest is not None and newest >= due:
