@@ -13,6 +13,7 @@ from typing import IO, Any
 
 import fsspec
 from fsspec.implementations.local import LocalFileSystem
+from tenacity import retry, retry_if_exception, stop_after_attempt, wait_random_exponential
 
 from pipeline.core.errors import GridcastError, SettingsError, StoreError
 
@@ -81,7 +82,7 @@ class Objects:
                     with _written_beside(Path(path), data, durable=True) as whole:
                         _link(whole, Path(path))
                 else:
-                    self._fs.pipe_file(path, data, mode="create")
+                    _create(self._fs, path, data)
             except OSError:
                 # A request whose answer was lost is sent again, and then meets its own object.
                 if not self.exists(name):
@@ -138,6 +139,17 @@ class Objects:
         if self._is_local:
             return f"Check that {self._role} is a folder that this user may read and write."
         return "Check that the bucket exists, the server is up and the credentials are set, then run again."
+
+
+# S3's 409: another write to the key was under way, and it may yet fail, so nothing is decided.
+@retry(
+    retry=retry_if_exception(lambda error: "ConditionalRequestConflict" in str(error.__cause__)),
+    wait=wait_random_exponential(multiplier=0.1, max=5),
+    stop=stop_after_attempt(10),
+    reraise=True,
+)
+def _create(bucket: fsspec.AbstractFileSystem, path: str, data: bytes) -> None:
+    bucket.pipe_file(path, data, mode="create")
 
 
 @contextmanager

@@ -3,7 +3,7 @@
 import re
 import sqlite3
 from collections.abc import Iterator, Mapping
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any, Self
 
@@ -92,10 +92,11 @@ class Warehouse:
 
     def _verbatim(self, connection: Connection, sql: str) -> pd.DataFrame:
         """Run SQL in which ':' and '%' are only text."""
-        with closing(connection.connection.cursor()) as cursor:
-            # A prepared statement cannot hold a second one, which could end the read-only transaction.
-            options: dict[str, Any] = {} if self.is_sqlite else {"prepare": True}
-            cursor.execute(sql, **options)
+        driver: Any = connection.connection.driver_connection
+        with closing(driver.cursor()) as cursor:
+            # In a pipeline a statement cannot hold a second one, which could end the read-only transaction.
+            with nullcontext() if self.is_sqlite else driver.pipeline():
+                cursor.execute(sql)
             columns = [column[0] for column in cursor.description or ()]
             return as_frame(cursor.fetchall() if columns else [], columns)
 
@@ -111,7 +112,8 @@ class Warehouse:
             return create_engine("sqlite://", creator=lambda: connect(Path(self.place)), **options)
         given = dict(self.url.query)
         defaults = {"connect_timeout": "15", "application_name": "gridcast", "keepalives_idle": "60"}
-        return create_engine(self.url.set(query=defaults | given), **options)
+        # Nothing is prepared: behind PgBouncer the next transaction may have another of the server's connections.
+        return create_engine(self.url.set(query=defaults | given), connect_args={"prepare_threshold": None}, **options)
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
@@ -147,6 +149,26 @@ def _is_mistake(error: BaseException) -> bool:
     return str(getattr(error, "sqlstate", ""))[:2] in ("0A", "21", "22", "25", "42")
 
 
+class _SqliteWriter(sqlite3.Connection):
+    """Leaves the files -wal and -shm in place. A user who may not create them cannot read the database without them."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(path, timeout=_WAIT_SECONDS, isolation_level=None)
+        self._path = path
+
+    def close(self) -> None:
+        # SQLite removes the files when the last connection closes, unless that one is read-only.
+        with ExitStack() as closed_after:
+            # What was committed is safe in the log, whatever fails here.
+            with suppress(sqlite3.Error):
+                reader = closed_after.enter_context(closing(_sqlite_reader(self._path)))
+                reader.execute("PRAGMA schema_version").fetchall()
+                # Move the log into the database, as the last connection would have, but wait for nobody.
+                self.execute("PRAGMA busy_timeout = 0")
+                self.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchall()
+            super().close()
+
+
 # The change to WAL mode does not wait for a lock as other statements do.
 @retry(
     retry=retry_if_exception(lambda error: "locked" in str(error)),
@@ -159,7 +181,7 @@ def _sqlite_writer(path: Path) -> sqlite3.Connection:
         path.parent.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise StoreError(f"{path}: its folder cannot be made ({error.strerror}). Check `warehouse`.") from error
-    connection = sqlite3.connect(path, timeout=_WAIT_SECONDS, isolation_level=None)
+    connection = _SqliteWriter(path)
     try:
         connection.execute("PRAGMA journal_mode = WAL")
         connection.execute("PRAGMA journal_size_limit = 67108864")

@@ -1,4 +1,4 @@
-"""Real PostgreSQL, Redis and S3 servers on loopback, for the tests and the soak."""
+"""Real PostgreSQL, PgBouncer, Redis and S3 servers on loopback, for the tests and the soak."""
 
 import os
 import pwd
@@ -7,6 +7,7 @@ import signal
 import socket
 import subprocess
 import tempfile
+import textwrap
 import threading
 import time
 import uuid
@@ -39,9 +40,9 @@ class Postgres:
     def __init__(self, folder):
         self.folder, self.port, self.password = Path(folder), free_port(), f"p@ss/{uuid.uuid4().hex}"
         # PostgreSQL refuses to run as root.
-        self._user = {"user": "nobody", "group": pwd.getpwnam("nobody").pw_gid} if os.geteuid() == 0 else {}
+        self.user = {"user": "nobody", "group": pwd.getpwnam("nobody").pw_gid} if os.geteuid() == 0 else {}
         (self.folder / "password").write_text(self.password)
-        if self._user:
+        if self.user:
             shutil.chown(self.folder, "nobody")
         options = ["-U", "admin", "--pwfile=password", "-A", "scram-sha-256", "-E", "UTF8", "--locale=C", "--no-sync"]
         if self._spawn("initdb", *options).wait():
@@ -50,7 +51,7 @@ class Postgres:
     def _spawn(self, program, *arguments):
         with (self.folder / "log").open("ab") as log:
             command = [postgres_programs() / program, "-D", "data", *arguments]
-            return subprocess.Popen(command, cwd=self.folder, stdout=log, stderr=log, **self._user)
+            return subprocess.Popen(command, cwd=self.folder, stdout=log, stderr=log, **self.user)
 
     def start(self):
         # A zone other than UTC, so that nothing can lean on the server's.
@@ -97,6 +98,37 @@ def _listens(port):
         return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
+def pgbouncer_program():
+    return shutil.which("pgbouncer", path=f"{os.environ['PATH']}{os.pathsep}/usr/sbin")
+
+
+@contextmanager
+def running_pgbouncer(postgres):
+    """Yields the port. Clients take turns on one connection to the server, a transaction each."""
+    port = free_port()
+    settings = f"""
+        [databases]
+        * = host=127.0.0.1 port={postgres.port}
+        [pgbouncer]
+        listen_addr = 127.0.0.1
+        listen_port = {port}
+        unix_socket_dir =
+        auth_type = scram-sha-256
+        auth_file = users.txt
+        pool_mode = transaction
+        default_pool_size = 1
+        """
+    (postgres.folder / "pgbouncer.ini").write_text(textwrap.dedent(settings))
+    (postgres.folder / "users.txt").write_text(f'"admin" "{postgres.password}"\n')
+    command = [pgbouncer_program(), "--quiet", "pgbouncer.ini"]
+    with subprocess.Popen(command, cwd=postgres.folder, **postgres.user) as process:
+        try:
+            wait_until(lambda: _listens(port), "PgBouncer")
+            yield port
+        finally:
+            process.kill()
+
+
 @contextmanager
 def running_redis(password):
     """Yields the port."""
@@ -115,6 +147,8 @@ class S3:
 
     def __init__(self):
         self.port = free_port()
+        # How many conditional writes to answer as S3 does when another is under way.
+        self.conflicts = 0
         self.environment = {
             "AWS_ENDPOINT_URL": f"http://127.0.0.1:{self.port}",
             "AWS_ACCESS_KEY_ID": "testing",
@@ -132,8 +166,18 @@ class S3:
             def log(self, *_):
                 pass
 
+        moto = create_backend_app("s3")
+
+        def app(request, start_response):
+            if not (self.conflicts and request["REQUEST_METHOD"] == "PUT" and "HTTP_IF_NONE_MATCH" in request):
+                return moto(request, start_response)
+            self.conflicts -= 1
+            request["wsgi.input"].read(int(request["CONTENT_LENGTH"]))
+            start_response("409 Conflict", [("Content-Type", "application/xml")])
+            return [b"<Error><Code>ConditionalRequestConflict</Code><Message>A write is under way</Message></Error>"]
+
         # One request at a time: S3 decides a conditional write atomically, and moto's threads would not.
-        self._server = make_server("127.0.0.1", self.port, create_backend_app("s3"), request_handler=Quiet)
+        self._server = make_server("127.0.0.1", self.port, app, request_handler=Quiet)
         threading.Thread(target=self._server.serve_forever, args=(0.05,), daemon=True).start()
 
     def stop(self):

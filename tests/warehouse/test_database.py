@@ -1,4 +1,10 @@
-from datetime import date
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from datetime import date, timedelta
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -8,13 +14,59 @@ from pipeline.core.settings import parse_settings
 from pipeline.warehouse import Warehouse, execute, start_run
 from pipeline.warehouse.publish import publish_night
 from tests.support.made_nights import night, run_of
-from tests.support.needs import free_port
+from tests.support.needs import free_port, require
+from tests.support.servers import pgbouncer_program, running_pgbouncer
 
 DAY = date(2024, 3, 22)
 
 
 def settings(folder, **keys):
     return parse_settings({"timezone": "UTC", "country": "DE", "meters": [{"path": "a.csv"}], **keys}).at(folder)
+
+
+@pytest.fixture
+def pooled_url(postgres):
+    require(pgbouncer_program(), "PgBouncer is not installed")
+    with running_pgbouncer(postgres) as port:
+        yield postgres.new_database().replace(f":{postgres.port}/", f":{port}/")
+
+
+def test_nights_and_queries_work_behind_transaction_pooling(pooled_url):
+    pooled = Warehouse(pooled_url)
+    for count in (1, 2):
+        day = DAY + timedelta(count)
+        publish_night(pooled, run_of(day), [night(day, series=[name]) for name in "abcdefgh"])
+        assert pooled.query("SELECT count(*) FROM series_status").iloc[0, 0] == 8 * count
+    with pytest.raises(InputError):
+        pooled.query("SELECT 1; COMMIT; DELETE FROM publication; COMMIT")
+    # Newer PgBouncers hide prepared statements from their clients, but the server knows of them.
+    assert pooled.query("SELECT name FROM pg_prepared_statements").empty
+
+
+READ_AS_NOBODY = """
+import os, pwd, sqlite3, sys
+os.setgroups([])
+os.setgid(pwd.getpwnam("nobody").pw_gid)
+os.setuid(pwd.getpwnam("nobody").pw_uid)
+print(sqlite3.connect(f"file:{sys.argv[1]}?mode=ro", uri=True).execute("SELECT count(*) FROM pipeline_run").fetchone())
+"""
+
+
+def test_a_user_who_may_only_read_the_folder_can_open_sqlite_between_runs():
+    require(os.geteuid() == 0, "only root can read as a second user")
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder).chmod(0o755)
+        path = Path(folder, "warehouse.db")
+        for count in (1, 2):
+            start_run(Warehouse(f"sqlite:///{path}"), run_of(DAY + timedelta(count)))
+            read = subprocess.run([sys.executable, "-Ic", READ_AS_NOBODY, path], capture_output=True, text=True)
+            assert read.stdout == f"({count},)\n", read.stderr
+
+
+def test_between_runs_the_sqlite_file_alone_holds_every_row(tmp_path):
+    start_run(Warehouse(f"sqlite:///{tmp_path}/warehouse.db"), run_of(DAY))
+    copy = shutil.copy(tmp_path / "warehouse.db", tmp_path / "copy.db")
+    assert len(Warehouse(f"sqlite:///{copy}").query("SELECT * FROM pipeline_run")) == 1
 
 
 def test_a_query_cannot_change_anything(warehouse, tmp_path):
