@@ -28,6 +28,7 @@ _ROW_BY_ROW = (kinds.ColumnMapExpectation, kinds.ColumnPairMapExpectation, kinds
 _COMPARES_ROWS = re.compile("unique$|increasing|decreasing|z_scores")
 _ON_SCHEMA = re.compile("expect_table_column|expect_column_to_exist|_of_type|_in_type_list")
 _PLACE_COLUMNS = ("station", "interval_start", "time", "month")
+_CONDITION_KEYS = ("row_condition", "condition_parser")
 
 
 def context() -> Any:
@@ -79,8 +80,11 @@ def run_suite(
     at_once = [one for one in expectations if _suits_many_owners(one, key)]
     apart = [one for one in expectations if not _suits_many_owners(one, key)]
     findings = list(_findings(source, at_once, table, key, owners))
+    judged = [(one, _judged_owners(source, one, table, key, owners)) for one in apart]
     for owner in owners if apart else ():
-        findings += _findings(source, apart, table[table[key] == owner], key, [owner])
+        own = [one for one, its_owners in judged if owner in its_owners]
+        findings += _findings(source, own, table[table[key] == owner], key, [owner])
+        findings += [_passed(owner, one) for one, its_owners in judged if owner not in its_owners]
     return pd.DataFrame(findings, columns=FINDINGS)
 
 
@@ -90,6 +94,25 @@ def _suits_many_owners(expectation: Any, key: str) -> bool:
         stays_with_owner = not _COMPARES_ROWS.search(kind) or key in getattr(expectation, "column_list", ())
         return stays_with_owner and expectation.mostly == 1
     return bool(_ON_SCHEMA.search(kind))
+
+
+def _judged_owners(source: Any, expectation: Any, table: pd.DataFrame, key: str, owners: Sequence[str]) -> set[str]:
+    """Those to whom the `row_condition` leaves a row. Great Expectations would fail the mean of no rows.
+
+    A count of rows judges the others too, since none is a count, unless the condition chooses by owner.
+    """
+    condition = getattr(expectation, "row_condition", None)
+    if not condition or ("row_count" in expectation.expectation_type and not re.search(rf"\b{key}\b", repr(condition))):
+        return set(owners)
+    given = {name: value for name, value in expectation.configuration.kwargs.items() if name in _CONDITION_KEYS}
+    probe = gx.expectations.ExpectColumnValuesToBeNull(column=key, **given)
+    found = source.get_batch({"dataframe": table}).validate(probe, result_format="COMPLETE").result
+    # A condition that cannot be evaluated has no result, and is reported when the expectation itself runs.
+    return set(found.get("unexpected_list", owners))
+
+
+def _passed(owner: str, expectation: Any) -> tuple:
+    return owner, expectation.meta["check"], "pass", 0, None, None, []
 
 
 def _findings(
@@ -112,7 +135,7 @@ def _findings(
                 example = example or f"{expectation.description or expectation.expectation_type}: {detail}"
                 yield owner, check, outcome, max(len(rows), 1), example, fallback, rows
             else:
-                yield owner, check, "pass", 0, None, None, []
+                yield _passed(owner, expectation)
 
 
 def _failures(

@@ -156,3 +156,42 @@ def test_an_example_gives_the_sites_own_time():
     suite = own(("expect_column_values_to_be_between", {"column": "x", "max_value": 2}))
     (example,) = run_suite(suite, table, "series_id", ["a"], "Europe/Berlin")["example"]
     assert example.endswith("x is 3 at 2024-07-01 00:00 local time")
+
+
+def outcomes_under(kind, rows, **kwargs):
+    suite = {"name": "own", "place": "own.json", "expectations": [{"type": kind, "kwargs": kwargs}]}
+    found = run_suite(suite, rows, "series_id", ["north", "south"])
+    return dict(zip(found["series_id"], found["outcome"], strict=True))
+
+
+FOR_NORTH = [
+    {"row_condition": "series_id == 'north'", "condition_parser": "pandas"},
+    {"row_condition": 'col("series_id")=="north"', "condition_parser": "great_expectations"},
+    {"row_condition": {"type": "comparison", "column": {"name": "series_id"}, "operator": "==", "parameter": "north"}},
+]
+
+
+@pytest.mark.parametrize("condition", FOR_NORTH)
+def test_an_aggregate_for_one_series_judges_no_other(condition):
+    rows, mean = meters("north", "south"), "expect_column_mean_to_be_between"
+    assert outcomes_under(mean, rows, column="load_mw", max_value=150, **condition) == {
+        "north": "pass",
+        "south": "pass",
+    }
+    north_fails = {"north": "critical", "south": "pass"}
+    assert outcomes_under(mean, rows, column="load_mw", max_value=50, **condition) == north_fails
+    assert outcomes_under("expect_table_row_count_to_be_between", rows, min_value=9999, **condition) == north_fails
+
+
+def test_a_condition_that_leaves_a_series_no_rows_fails_only_a_count_of_them():
+    rows, high = meters("north", "south"), {"row_condition": "load_mw > 200", "condition_parser": "pandas"}
+    counted = outcomes_under("expect_table_row_count_to_be_between", rows, min_value=1, **high)
+    assert counted == {"north": "critical", "south": "pass"}
+    highest = outcomes_under("expect_column_max_to_be_between", rows, column="load_mw", max_value=210, **high)
+    assert highest == {"north": "pass", "south": "critical"}
+
+
+def test_a_condition_that_cannot_be_evaluated_passes_nobody():
+    mistyped = {"row_condition": "serie == 'north'", "condition_parser": "pandas", "column": "load_mw", "min_value": 0}
+    found = outcomes_under("expect_column_mean_to_be_between", meters("north", "south"), **mistyped)
+    assert set(found.values()) == {"critical"}
