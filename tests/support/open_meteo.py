@@ -31,6 +31,7 @@ class Service(BaseHTTPRequestHandler):
         address = urlsplit(self.path)
         query = dict(parse_qsl(address.query))
         self.server.requests.append((address.path, query))
+        self.server.keys.append(self.headers.get("X-Api-Key"))
         fault = self.server.faults.pop(0) if self.server.faults else None
         if fault == "hang up":
             return
@@ -43,6 +44,13 @@ class Service(BaseHTTPRequestHandler):
 
     def answer(self, path, query, is_null):
         today = self.server.today
+        if self.server.calls_left <= 0:
+            return 429, {
+                "error": True,
+                "reason": "Hourly API request limit exceeded.",
+            }
+        if path == "/v1/archive" and not self.server.has_archive:
+            return 403, {"error": True, "reason": "This API endpoint requires the API Professional or Enterprise plan"}
         if path == "/v1/archive":
             first, last = (dt.date.fromisoformat(query[key]) for key in ("start_date", "end_date"))
         else:
@@ -57,6 +65,8 @@ class Service(BaseHTTPRequestHandler):
         is_late = path == "/v1/archive"
         values = [None if is_null or (is_late and at >= analysed - 5 * 86400) else value_at(at) for at in stamps]
         names = query["hourly"].split(",")
+        # Two weeks of ten variables are one call.
+        self.server.calls_left -= max(1, len(stamps) / (14 * 24) * len(names) / 10)
         units = {"time": "unixtime"} | {name: UNITS[name] for name in names}
         return 200, {
             "utc_offset_seconds": 0,
@@ -69,6 +79,7 @@ class Service(BaseHTTPRequestHandler):
 def running_open_meteo(today):
     with HTTPServer(("127.0.0.1", 0), Service) as server:
         server.today, server.faults, server.requests = today, [], []
+        server.keys, server.has_archive, server.calls_left = [], True, 5000
         server.url = f"http://127.0.0.1:{server.server_port}"
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         try:

@@ -1,11 +1,12 @@
 """Delivers Open-Meteo's weather: the history once, then each night a forecast and the days just past."""
 
 import datetime as dt
-import logging
 import re
 import time
-from collections.abc import Callable, Iterator, Mapping
-from typing import Any
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
 
 import httpx
 import numpy as np
@@ -50,12 +51,16 @@ _BACK_OFF = tenacity.wait_exponential(multiplier=0.5) + tenacity.wait_random(0, 
 
 
 class Unavailable(GridcastError):
-    """The service gave no usable answer."""
+    """The service gave no usable answer. `status` is that of its refusal, if it sent one."""
+
+    def __init__(self, cause: str, status: int | None = None) -> None:
+        super().__init__(cause)
+        self.status = status
 
 
 class _Passing(Unavailable):
-    def __init__(self, cause: str, wait_seconds: float = 0) -> None:
-        super().__init__(cause)
+    def __init__(self, cause: str, status: int | None = None, wait_seconds: float = 0) -> None:
+        super().__init__(cause, status)
         self.wait_seconds = wait_seconds
 
 
@@ -74,55 +79,123 @@ def issue_time(now: dt.datetime, settings: Settings) -> pd.Timestamp:
     return moment.tz_convert("UTC").ceil("min")
 
 
-def deliver_weather(
-    source: WeatherSource,
+@dataclass(frozen=True)
+class _Station:
+    """A source with its mark: when its last forecast was issued and fetched, and the first day of its history."""
+
+    source: WeatherSource
+    service: OpenMeteoSettings
+    mark: dict[str, str]
+
+    @classmethod
+    def of(cls, source: WeatherSource, marks: Mapping[str, Any]) -> Self:
+        assert source.open_meteo
+        return cls(source, source.open_meteo, dict(marks.get(_mark_key(source), {})))
+
+    def day(self, name: str, default: dt.date) -> dt.date:
+        return dt.date.fromisoformat(self.mark[name]) if name in self.mark else default
+
+    def delivery(self, frame: pd.DataFrame) -> Delivery:
+        frame = frame.assign(station=self.source.station or DEFAULT_STATION)[list(WEATHER)]
+        return Delivery([(f"{self.source.place} ({CREDIT})", frame)], {_mark_key(self.source): dict(self.mark)})
+
+
+def _mark_key(source: WeatherSource) -> str:
+    return f"open-meteo:{source.key}:{source.place}"
+
+
+def deliver_forecast(
+    source: WeatherSource, settings: Settings, marks: Mapping[str, Any], now: dt.datetime
+) -> Iterator[Delivery]:
+    """The forecast, if one is due, and the days since the last as observations."""
+    station, today, issued = _Station.of(source, marks), now.astimezone(dt.UTC).date(), issue_time(now, settings)
+    # Among the run's checks, so that whatever shows the data finds the credit in the warehouse.
+    yield Delivery(problems=[Problem("weather_credit", "pass", CREDIT)])
+    if not _is_due(station.mark.get("issued"), issued, now, settings):
+        return
+    missed = (today - station.day("fetched", today - _ARCHIVE_DELAY)).days
+    span = {"past_days": min(max(missed, 1) + 1, _MOST_PAST_DAYS), "forecast_days": _FORECAST_DAYS}
+    try:
+        frame = fetch(station.service, "forecast", span)
+    except Unavailable as error:
+        yield _outage(source, "forecast", error, "The night goes on with the last forecast, or with climatology.")
+        return
+    if missed >= _MOST_PAST_DAYS:
+        station.mark.pop("history_from", None)
+    station.mark.update(issued=issued.isoformat(), fetched=today.isoformat())
+    has_passed = frame["time"] + pd.to_timedelta(frame["interval_minutes"], "min") <= issued
+    # The forecast covers the whole of the day on which it is issued.
+    parts = (frame[has_passed], frame[frame["time"] >= issued - _DAY].assign(issued_at=issued))
+    yield station.delivery(pd.concat(parts, ignore_index=True))
+
+
+def deliver_histories(
+    sources: Sequence[WeatherSource],
     settings: Settings,
     marks: Mapping[str, Any],
     first_reading: dt.date | None,
     now: dt.datetime,
-    sleep: Callable[[float], None] = time.sleep,
+) -> Iterator[tuple[WeatherSource, Delivery]]:
+    """What the stations lack of the past. It is fetched after every forecast, since it may use up the service's limit.
+
+    The stations take turns, a year each and the newest first, so that a limit costs only the oldest years.
+    """
+    today, issued = now.astimezone(dt.UTC).date(), issue_time(now, settings)
+    stations = [_Station.of(source, marks) for source in sources]
+    # Where a forecast is still due, the service has just failed, and that has been said.
+    turns = deque(
+        (station.source, _years(station, first_reading, today))
+        for station in stations
+        if not _is_due(station.mark.get("issued"), issued, now, settings)
+    )
+    while turns:
+        source, years = turns.popleft()
+        try:
+            if delivery := next(years, None):
+                yield source, delivery
+                turns.append((source, years))
+        except Unavailable as error:
+            yield source, _outage(source, "history", error, "The next run fetches the rest.")
+            if error.status == httpx.codes.TOO_MANY_REQUESTS:
+                turns = deque(turn for turn in turns if _account(turn[0]) != _account(source))
+
+
+def _account(source: WeatherSource) -> tuple[object, ...]:
+    """What the sources that share a limit have in common."""
+    assert source.open_meteo
+    return address(source.open_meteo, "archive"), source.open_meteo.api_key
+
+
+def _years(station: _Station, first_reading: dt.date | None, today: dt.date) -> Iterator[Delivery]:
+    wanted = max(station.service.history_from or (first_reading or today - _USUAL_HISTORY) - _DAY, _FIRST_DAY)
+    while (held := station.day("history_from", today - _ARCHIVE_DELAY + _DAY)) > wanted:
+        start = max(wanted, held - 366 * _DAY)
+        try:
+            frame = fetch(station.service, "archive", {"start_date": str(start), "end_date": str(held - _DAY)})
+        except Unavailable as error:
+            if error.status != httpx.codes.FORBIDDEN:
+                raise
+            yield from _without_archive(station, error, wanted, held, today)
+            return
+        station.mark["history_from"] = start.isoformat()
+        yield station.delivery(frame.assign(issued_at=pd.NaT))
+
+
+def _without_archive(
+    station: _Station, refusal: Unavailable, wanted: dt.date, held: dt.date, today: dt.date
 ) -> Iterator[Delivery]:
-    """The forecast comes first, so that a long history cannot use up the service's limit before it."""
-    service = source.open_meteo
-    assert service
-    key, today = f"open-meteo:{source.key}:{source.place}", now.astimezone(dt.UTC).date()
-    mark = dict(marks.get(key, {}))
-    # Among the run's checks, so that whatever shows the data finds the credit in the warehouse.
-    yield Delivery(problems=[Problem("weather_credit", "pass", CREDIT)])
-
-    def delivery(frame: pd.DataFrame) -> Delivery:
-        frame = frame.assign(station=source.station or DEFAULT_STATION)[list(WEATHER)]
-        return Delivery([(f"{source.place} ({CREDIT})", frame)], {key: dict(mark)})
-
-    def day(name: str, default: dt.date) -> dt.date:
-        return dt.date.fromisoformat(mark[name]) if name in mark else default
-
-    try:
-        issued = issue_time(now, settings)
-        if _is_due(mark.get("issued"), issued, now, settings):
-            missed = (today - day("fetched", today - _ARCHIVE_DELAY)).days
-            span = {"past_days": min(max(missed, 1) + 1, _MOST_PAST_DAYS), "forecast_days": _FORECAST_DAYS}
-            frame = fetch(service, "forecast", span, sleep)
-            if missed >= _MOST_PAST_DAYS:
-                mark.pop("history_from", None)
-            mark |= {"issued": issued.isoformat(), "fetched": today.isoformat()}
-            has_passed = frame["time"] + pd.to_timedelta(frame["interval_minutes"], "min") <= issued
-            # The forecast covers the whole of the day on which it is issued.
-            parts = (frame[has_passed], frame[frame["time"] >= issued - _DAY].assign(issued_at=issued))
-            yield delivery(pd.concat(parts, ignore_index=True))
-    except Unavailable as error:
-        yield _outage(source, "forecast", error, "The night goes on with the last forecast, or with climatology.")
-        return
-
-    wanted = max(service.history_from or (first_reading or today - _USUAL_HISTORY) - _DAY, _FIRST_DAY)
-    try:
-        while (held := day("history_from", today - _ARCHIVE_DELAY + _DAY)) > wanted:
-            start = max(wanted, held - 366 * _DAY)
-            frame = fetch(service, "archive", {"start_date": str(start), "end_date": str(held - _DAY)}, sleep)
-            mark["history_from"] = start.isoformat()
-            yield delivery(frame.assign(issued_at=pd.NaT))
-    except Unavailable as error:
-        yield _outage(source, "history", error, "The next run fetches the rest.")
+    """The Standard plan has no archive, only a forecast's past days. The free archive is not for commercial use."""
+    first = min(held, max(wanted, today - _MOST_PAST_DAYS * _DAY))
+    if first < held:
+        frame = fetch(station.service, "forecast", {"past_days": (today - first).days, "forecast_days": 1})
+        station.mark["history_from"] = first.isoformat()
+        yield station.delivery(frame[frame["time"] < pd.Timestamp(held, tz="UTC")].assign(issued_at=pd.NaT))
+    if wanted < first:
+        way_out = (
+            "Take a plan that has the archive, or set archive_url to a server of your own. "
+            f"To do without, or to give the earlier weather as a file, set history_from: {first}."
+        )
+        yield _outage(station.source, f"history before {first}", refusal, way_out)
 
 
 def _is_due(last: str | None, issued: pd.Timestamp, now: dt.datetime, settings: Settings) -> bool:
@@ -138,15 +211,6 @@ def _outage(source: WeatherSource, what: str, error: Unavailable, sequel: str) -
     return Delivery(problems=[Problem("weather_service", "warning", message)])
 
 
-def _hide_key(record: logging.LogRecord) -> bool:
-    record.msg, record.args = re.sub(r"apikey=[^&\s\"]+", "apikey=***", record.getMessage()), ()
-    return True
-
-
-# httpx logs each address in full, and the service takes its key nowhere else.
-logging.getLogger("httpx").addFilter(_hide_key)
-
-
 def address(settings: OpenMeteoSettings, endpoint: str) -> str:
     own = (settings.archive_url if endpoint == "archive" else None) or settings.base_url
     base = own or f"https://{'customer-' if settings.api_key else ''}{_HOSTS[endpoint]}"
@@ -160,7 +224,9 @@ def fetch(
     # In GMT, since the service applies today's offset of any other zone to the whole reply.
     query = {"latitude": settings.latitude, "longitude": settings.longitude, "timezone": "GMT", **span}
     query |= {"timeformat": "unixtime", "hourly": ",".join(name for name, _, _ in _VARIABLES.values())}
-    key = settings.api_key.get_secret_value() if settings.api_key else ""
+    key = settings.api_key.get_secret_value().strip() if settings.api_key else ""
+    if not (key.isascii() and key.isprintable()):
+        raise Unavailable("api_key holds a character that no key has. Copy it again")
     retrying = tenacity.Retrying(
         retry=tenacity.retry_if_exception_type(_Passing),
         stop=tenacity.stop_after_attempt(_ATTEMPTS),
@@ -169,9 +235,10 @@ def fetch(
         reraise=True,
     )
     try:
-        return retrying(_request, address(settings, endpoint), query | ({"apikey": key} if key else {}))
+        # As a header, the key stays out of the addresses that httpx and proxies log.
+        return retrying(_request, address(settings, endpoint), query, {"X-Api-Key": key} if key else {})
     except Unavailable as error:
-        raise Unavailable(str(error).replace(key, "***") if key else str(error)) from None
+        raise Unavailable(str(error).replace(key, "***") if key else str(error), error.status) from None
 
 
 def _wait(state: tenacity.RetryCallState) -> float:
@@ -179,9 +246,9 @@ def _wait(state: tenacity.RetryCallState) -> float:
     return max(getattr(error, "wait_seconds", 0), _BACK_OFF(state))
 
 
-def _request(url: str, query: dict[str, Any]) -> pd.DataFrame:
+def _request(url: str, query: dict[str, Any], headers: dict[str, str]) -> pd.DataFrame:
     try:
-        reply = httpx.get(url, params=query, timeout=_TIMEOUT)
+        reply = httpx.get(url, params=query, headers=headers, timeout=_TIMEOUT)
     except httpx.InvalidURL:
         raise Unavailable("base_url is not a valid address") from None
     except httpx.HTTPError as error:
@@ -193,13 +260,13 @@ def _request(url: str, query: dict[str, Any]) -> pd.DataFrame:
     if reply.status_code == httpx.codes.OK:
         return _frame(body)
     reason = str(body.get("reason", ""))[:200] if isinstance(body, dict) else ""
-    cause = f"status {reply.status_code} {reason}".strip()
+    cause = f"status {reply.status_code} {reason}".strip().rstrip(".")
     asked = reply.headers.get("Retry-After", "")
     wait = int(asked) if asked.isdecimal() else _MINUTE_LIMIT_SECONDS if "minute" in reason.lower() else 0
     outlasts_the_run = wait > _MINUTE_LIMIT_SECONDS or re.search(r"(?i)hourly|daily|monthly", reason)
     if reply.is_server_error or (reply.status_code == httpx.codes.TOO_MANY_REQUESTS and not outlasts_the_run):
-        raise _Passing(cause, min(wait, _MINUTE_LIMIT_SECONDS))
-    raise Unavailable(cause)
+        raise _Passing(cause, reply.status_code, min(wait, _MINUTE_LIMIT_SECONDS))
+    raise Unavailable(cause, reply.status_code)
 
 
 def _frame(body: Any) -> pd.DataFrame:

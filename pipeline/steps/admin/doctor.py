@@ -13,7 +13,7 @@ from pipeline.core.errors import GridcastError, nearest
 from pipeline.core.grid import midnight, scheduled_moment
 from pipeline.core.groups import groups_of
 from pipeline.core.inputs import input_mistakes
-from pipeline.core.settings.sources import Source, WeatherSource
+from pipeline.core.settings.sources import Source
 from pipeline.lake import Snapshot
 from pipeline.lake.files import read_file
 from pipeline.lake.log import State
@@ -102,9 +102,6 @@ def _source(site: Site, source: Source, snapshot: Snapshot, now: datetime) -> _S
         for problem in (problem for problem in delivery.problems if problem.outcome != "pass"):
             is_sound = False
             yield ("failed" if problem.outcome == "critical" else "warning"), problem.message
-        # One answer shows that a service works; its whole history would use up the day's calls.
-        if rows and isinstance(source, WeatherSource) and source.open_meteo:
-            break
     if is_sound:
         yield "ok", f"{source.place}: {f'{rows:,} rows can be read' if rows else 'nothing new'}."
 

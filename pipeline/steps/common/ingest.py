@@ -3,7 +3,7 @@
 import datetime as dt
 import logging
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -89,28 +89,36 @@ def _ingest_sources(site: Site, progress: _Progress, now: dt.datetime) -> None:
     settings = site.settings
     services = [source for source in settings.weather if source.open_meteo]
     others = [source for source in settings.sources if source not in services]
-    # The service comes after the readings are stored, since they say how much history is needed.
     for sources in (others, services):
-        pending: list[tuple[Source, Delivery]] = []
-        rows = 0
-        for source in sources:
-            for delivery in deliveries(site, source, progress.snapshot, now):
-                pending.append((source, delivery))
-                rows += sum(len(frame) for _, frame in delivery.frames)
-                if rows >= _COMMIT_ROWS:
-                    _commit(site, progress, pending)
-                    pending, rows = [], 0
-        _commit(site, progress, pending)
+        each = ((source, one) for source in sources for one in deliveries(site, source, progress.snapshot, now))
+        _store(site, progress, each)
+    # The service's history comes last, since the stored readings say how much of it is needed.
+    if services:
+        from pipeline.sources.connectors.open_meteo import deliver_histories
+
+        first = min((info.first.date() for info in progress.snapshot.series.values()), default=None)
+        _store(site, progress, deliver_histories(services, settings, progress.snapshot.marks, first, now))
+
+
+def _store(site: Site, progress: _Progress, delivered: Iterable[tuple[Source, Delivery]]) -> None:
+    pending: list[tuple[Source, Delivery]] = []
+    rows = 0
+    for source, delivery in delivered:
+        pending.append((source, delivery))
+        rows += sum(len(frame) for _, frame in delivery.frames)
+        if rows >= _COMMIT_ROWS:
+            _commit(site, progress, pending)
+            pending, rows = [], 0
+    _commit(site, progress, pending)
 
 
 def deliveries(site: Site, source: Source, snapshot: Snapshot, now: dt.datetime) -> Iterator[Delivery]:
     settings = site.settings
     try:
         if isinstance(source, WeatherSource) and source.open_meteo:
-            from pipeline.sources.connectors.open_meteo import deliver_weather
+            from pipeline.sources.connectors.open_meteo import deliver_forecast
 
-            first = min((info.first.date() for info in snapshot.series.values()), default=None)
-            yield from deliver_weather(source, settings, snapshot.marks, first, now)
+            yield from deliver_forecast(source, settings, snapshot.marks, now)
         elif source.sql:
             from pipeline.sources.connectors.sql import deliver_rows
 

@@ -98,9 +98,55 @@ def test_a_lasting_fault_is_given_up_and_the_key_is_never_shown(service, caplog,
     service.faults = [fault] * 9
     with caplog.at_level(logging.DEBUG), pytest.raises(Unavailable, match=f"status {fault[0]}") as raised:
         fetch(OpenMeteoSettings(**place(service)), "forecast", {}, lambda _: None)
-    assert [query["apikey"] for _, query in service.requests] == [KEY] * requests
-    assert "apikey=***" in caplog.text
-    assert KEY not in caplog.text + str(raised.value)
+    assert service.keys == [KEY] * requests
+    assert service.url in caplog.text
+    assert KEY not in caplog.text + str(raised.value) + str(service.requests)
+
+
+@pytest.mark.parametrize("key", ["schlüssel", "two\nlines"])
+def test_a_key_that_cannot_be_sent_is_named(service, key):
+    with pytest.raises(Unavailable, match="api_key holds"):
+        fetch(OpenMeteoSettings(**place(service, api_key=key)), "forecast", {})
+
+
+def warnings_of(result):
+    return list(result.problems.query("outcome != 'pass'")["example"])
+
+
+def test_a_plan_without_the_archive_gets_the_last_92_days_and_the_way_out(tmp_path, service):
+    service.has_archive, first = False, ISSUE_DATE - 92 * DAY
+    site = open_site(config_for(tmp_path, service, history_from="2024-01-01"))
+    (warning,) = warnings_of(ingest(site, NOW))
+    assert "Professional" in warning and f"history_from: {first}" in warning
+    observed = weather(site).query("issued_at.isna()")
+    assert list(observed["time"]) == list(pd.date_range(f"{first} 00:00Z", pd.Timestamp(NOW), freq="h"))
+
+    asked = len(service.requests)
+    assert warnings_of(ingest(open_site(config_for(tmp_path, service, history_from=f"{first}")), NOW)) == []
+    assert len(service.requests) == asked
+
+    service.has_archive = True
+    assert warnings_of(ingest(site, NOW)) == []
+    assert weather(site)["time"].min() == pd.Timestamp("2024-01-01 00:00Z")
+
+
+def test_a_first_pull_past_the_limit_gives_every_station_its_forecast_and_its_last_year(tmp_path, service):
+    names = ["a", "b", "c", "d"]
+    stations = [{"open_meteo": place(service, history_from="2021-06-01"), "station": name} for name in names]
+    site = open_site(write_site(tmp_path, readings(["north"], days=2), stations))
+    service.calls_left = 60  # A forecast is 1 call, and a year 13.
+
+    def temperatures():
+        return site.lake.snapshot().weather(names).query("variable == 'temperature'").groupby("station", observed=True)
+
+    (warning,) = warnings_of(ingest(site, NOW))
+    assert "Hourly" in warning
+    assert temperatures()["issued_at"].max().to_dict() == dict.fromkeys(names, SCHEDULED)
+    assert (temperatures()["time"].min() < SCHEDULED - 365 * DAY).all()
+
+    service.calls_left = 5000
+    assert warnings_of(ingest(site, NOW + dt.timedelta(hours=1))) == []
+    assert set(temperatures()["time"].min()) == {pd.Timestamp("2021-06-01 00:00Z")}
 
 
 def test_history_goes_on_where_it_broke_off(tmp_path, service):
