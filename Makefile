@@ -47,6 +47,7 @@ lock: ## Pin the newest versions that pyproject.toml allows in requirements.txt
 	mv .venv-lock/requirements.txt requirements.txt
 
 compose: ## Generate secrets, and start the production topology in Docker with the sample utility
+	$(PYTHON) deploy/check_host.py
 	$(PYTHON) deploy/secrets_env.py
 	docker compose up --build --wait
 

@@ -35,7 +35,7 @@ x-gridcast: &gridcast
     GRIDCAST_CONFIG: /srv/site/gridcast.yaml
     GRIDCAST_LAKE: ${GRIDCAST_LAKE:-/srv/lake}
     GRIDCAST_WAREHOUSE: postgresql://gridcast:${WAREHOUSE_PASSWORD:?run make compose}@postgres:5432/warehouse
-    # Passed on only if they are set.
+    # Passed on from .env or the shell if they are set. They hide those of site.env either way.
     AWS_ACCESS_KEY_ID:
     AWS_SECRET_ACCESS_KEY:
     AWS_DEFAULT_REGION:
@@ -78,7 +78,8 @@ services:
     healthcheck:
       <<: *health
       # Over TCP: while it is first set up, the server answers on its socket alone.
-      test: [CMD, pg_isready, --host, 127.0.0.1]
+      # Without a user it would ask for root, and put a FATAL in the log every time.
+      test: [CMD, pg_isready, --host, 127.0.0.1, --username, postgres]
       interval: 5s
 
   redis:

@@ -10,3 +10,7 @@ CREATE ROLE analyst LOGIN PASSWORD :'analyst_password';
 CREATE DATABASE airflow OWNER airflow;
 CREATE DATABASE warehouse OWNER gridcast;
 REVOKE ALL ON DATABASE airflow, warehouse FROM PUBLIC;
+
+GRANT CONNECT ON DATABASE warehouse TO analyst;
+\connect warehouse
+ALTER DEFAULT PRIVILEGES FOR ROLE gridcast IN SCHEMA public GRANT SELECT ON TABLES TO analyst;
