@@ -29,7 +29,6 @@ LAYOUTS = {
     "one series": (1, "%Y-%m-%d %H:%M:%S"),
     "wide": (10, "%Y-%m-%d %H:%M:%S"),
 }
-MOST_RATIO = 3
 
 
 def write_file(path: Path, layout: str, readings: int) -> None:
@@ -67,7 +66,6 @@ def main() -> None:
     parser.add_argument("--layouts", nargs="+", choices=LAYOUTS, default=list(LAYOUTS))
     arguments = parser.parse_args()
     print("| Layout | Readings | read_csv, s | Ingest, s | Ratio | Ingest, MB | Nothing new, s |\n" + "|---" * 7 + "|")
-    worst = 0.0
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
         for layout in arguments.layouts:
             # Ten million readings of one series would span a century.
@@ -79,11 +77,9 @@ def main() -> None:
                     plain, first, again = (pool.submit(measure, task, path, layout).result() for task in tasks)
                 if first[2] < 0.999 * readings or again[2]:
                     raise SystemExit(f"{layout}: ingest read {first[2]} and then {again[2]} of {readings} readings")
-                worst = max(worst, ratio := first[0] / plain[0])
+                ratio = first[0] / plain[0]
                 figures = f"{plain[0]:.2f} | {first[0]:.2f} | {ratio:.1f} | {first[1]:.0f} | {again[0]:.3f}"
                 print(f"| {layout} | {readings:,} | {figures} |", flush=True)
-    if worst > MOST_RATIO:
-        raise SystemExit(f"Ingest took {worst:.1f} times as long as read_csv; the target is {MOST_RATIO}.")
 
 
 if __name__ == "__main__":

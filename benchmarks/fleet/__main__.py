@@ -43,8 +43,8 @@ def _first_nights(folder: Path, options: argparse.Namespace, with_peers: bool) -
         nights[count] = measured_night(config, ISSUE_DATE)
         print(f"A first night of {count} series\n{nights[count].round(1)}", flush=True)
     small, large = nights.values()
-    print(f"Ten times the series: {large['seconds'].sum() / small['seconds'].sum():.2f} times the time (target: 11)")
-    print(f"Peak memory of a task: {large['memory_mb'].max():.0f} MB (target: 4,000)")
+    print(f"Ten times the series: {large['seconds'].sum() / small['seconds'].sum():.2f} times the time")
+    print(f"Peak memory of a task: {large['memory_mb'].max():.0f} MB")
     stored = config.parent / "var"
     for name, files in {"lake": "lake/**/*.*", "models": "models/*", "warehouse": "warehouse.db"}.items():
         print(f"Stored in the {name}: {sum(path.stat().st_size for path in stored.glob(files)) / 1e6:.0f} MB")
@@ -67,7 +67,7 @@ def _later_nights(folder: Path, count: int) -> None:
         {nights: measured_night(config, ISSUE_DATE)["seconds"] for nights, config in configs.items()}
     )
     print(f"\nA night of {count} series, by number of stored nights\n{seconds.round(2)}")
-    print(f"After 365 nights: {seconds[365].sum() / seconds[7].sum():.2f} times the time (target: 1.5)", flush=True)
+    print(f"After 365 nights: {seconds[365].sum() / seconds[7].sum():.2f} times the time", flush=True)
 
 
 def _accuracy(quarters: list[int]) -> None:
