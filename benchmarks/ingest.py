@@ -1,5 +1,7 @@
 """Ingest against `pandas.read_csv` on the same files: python -m benchmarks.ingest [--readings N ...]
 
+With --nem12, the peak memory and the time for NEM12 files of a year of half hours, with import and export.
+
 Each measurement is a process of its own, and counts CPU time and peak memory from after its imports.
 """
 
@@ -60,11 +62,51 @@ def measure(task: str, path: Path, layout: str) -> tuple[float, float, int]:
     return seconds, (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - memory) / 1024, count
 
 
+def write_nem12(path: Path, meters: int) -> None:
+    days = pd.date_range("2024-01-01", periods=365).strftime("%Y%m%d")
+    random = np.random.default_rng(0)
+    values = [",".join(f"{value:.3f}" for value in day) for day in random.uniform(0, 9, (997, 48))]
+    with path.open("w") as file:
+        file.write("100,NEM12,202501020400,SENDER,RECEIVER\n")
+        for meter in range(meters):
+            for suffix in ("E1", "B1"):
+                file.write(f"200,N{meter:09d},E1B1,1,{suffix},N1,S{meter},kWh,30,\n")
+                drawn = zip(days, random.integers(len(values), size=len(days)), strict=True)
+                file.writelines(f"300,{day},{values[at]},A,,,20250102030000,\n" for day, at in drawn)
+        file.write("900\n")
+
+
+def measure_nem12(path: Path) -> tuple[float, float, int]:
+    """CPU seconds, the peak megabytes of the whole process, and the readings that were read."""
+    seconds, _, count = measure("ingest", path, "nem12")
+    return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024, count
+
+
+def nem12(pool: ProcessPoolExecutor, sizes: list[int]) -> None:
+    print("| Meters | File, MB | Ingest, s | For each meter, ms | Peak memory, MB |\n" + "|---" * 5 + "|")
+    for meters in sizes:
+        with tempfile.TemporaryDirectory() as folder:
+            write_nem12(path := Path(folder, "load.csv"), meters)
+            size_mb = path.stat().st_size / 1e6
+            seconds, peak_mb, count = pool.submit(measure_nem12, path).result()
+        if count != meters * 365 * 48:
+            raise SystemExit(f"Ingest read {count} readings of {meters} meters.")
+        print(
+            f"| {meters:,} | {size_mb:.0f} | {seconds:.1f} | {seconds / meters * 1000:.0f} | {peak_mb:.0f} |",
+            flush=True,
+        )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--readings", type=int, nargs="+", default=[1_000_000, 10_000_000])
     parser.add_argument("--layouts", nargs="+", choices=LAYOUTS, default=list(LAYOUTS))
+    parser.add_argument("--nem12", type=int, nargs="+", metavar="METERS")
     arguments = parser.parse_args()
+    if arguments.nem12:
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
+            nem12(pool, arguments.nem12)
+        return
     print("| Layout | Readings | read_csv, s | Ingest, s | Ratio | Ingest, MB | Nothing new, s |\n" + "|---" * 7 + "|")
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
         for layout in arguments.layouts:

@@ -24,10 +24,13 @@ _PEAKS = {"irradiance": (12.0, 1.3, 0.7), "temperature": (14.9, 2.4, 1.0)}
 _FEWEST_DAYS = 7
 # The harmonic must carry this share of the variance within days, or weather fronts decide its phase.
 _CLEAR_CYCLE = 0.4
-# Load is compared over two weeks on each side of a change, with at least five working days in each.
-_WINDOW_DAYS, _FEWEST_WORKDAYS = 14, 5
-# A shift counts if the day's ramps match this well when moved, and this much better than as they stand.
-_GOOD_MATCH, _BETTER_BY = 0.85, 0.15
+# Load is compared over a week on each side of a change, with at least four working days in each.
+_WINDOW_DAYS, _FEWEST_WORKDAYS = 7, 4
+# Only the morning's rise, since the evening's peak follows the dusk.
+_MORNING_HOURS = slice(3, 10)
+# A shift counts if it leaves this share of the rise's squares unexplained at most, and this many times less than no
+# shift does. Chosen on the real loads that docs/data.md gives the figures for.
+_MOST_MISFIT, _BETTER_BY = 0.3, 5
 _CHECKED_SERIES, _CHECKED_CHANGES = 3, 6
 _MOST_ROWS = 400_000
 
@@ -134,22 +137,24 @@ def _check_against_clock_changes(frame: pd.DataFrame, origin: str, context: Cont
 
 
 def _shift(seconds: Floats, load_mw: Floats, moment: float, zone: Zone) -> int | None:
-    """By how many hours, from -1 to 1, the working day comes later on the local clock after a change than before."""
-    ramps = []
-    for start in (moment - _WINDOW_DAYS * DAY_SECONDS, moment + DAY_SECONDS):
-        rows = (seconds >= start) & (seconds < start + _WINDOW_DAYS * DAY_SECONDS)
-        days, within = np.divmod(zone.wall(seconds[rows]), DAY_SECONDS)
-        is_workday = (days + 3) % 7 < 5  # 1 January 1970 was a Thursday.
-        hourly = (
-            pd.Series(load_mw[rows][is_workday]).groupby([within[is_workday] // HOUR_SECONDS, days[is_workday]]).mean()
-        )
-        if len(hourly) < 24 * _FEWEST_WORKDAYS or len(course := hourly.groupby(level=0).median().to_numpy()) < 24:
-            return None
-        ramps.append(course - np.roll(course, 1))
-    if not all(own.any() for own in ramps):
+    """By how many hours, from -1 to 1, the morning's rise comes later on the local clock after a change than before."""
+    before = _rises(seconds, load_mw, moment - _WINDOW_DAYS * DAY_SECONDS, zone)
+    after = _rises(seconds, load_mw, moment + DAY_SECONDS / 2, zone)
+    if before is None or after is None or not after[_MORNING_HOURS].any():
         return None
-    matches = {hours: np.corrcoef(np.roll(ramps[0], hours), ramps[1])[0, 1] for hours in (-1, 0, 1)}
-    best = max(matches, key=matches.__getitem__)
-    if matches[best] < _GOOD_MATCH:
+    squares = np.sum(after[_MORNING_HOURS] ** 2)
+    misfits = {hours: np.sum((np.roll(before, hours) - after)[_MORNING_HOURS] ** 2) / squares for hours in (-1, 0, 1)}
+    best = min(misfits, key=misfits.__getitem__)
+    is_clear = best == 0 or misfits[0] > _BETTER_BY * misfits[best]
+    return best if is_clear and misfits[best] <= _MOST_MISFIT else None
+
+
+def _rises(seconds: Floats, load_mw: Floats, start: float, zone: Zone) -> Floats | None:
+    """For each local hour, the median rise from the hour before on the working days of the week from `start`."""
+    rows = (seconds >= start) & (seconds < start + _WINDOW_DAYS * DAY_SECONDS)
+    days, within = np.divmod(zone.wall(seconds[rows]), DAY_SECONDS)
+    is_workday = np.is_busday(days.astype("datetime64[D]"))
+    hourly = pd.Series(load_mw[rows][is_workday]).groupby([within[is_workday] // HOUR_SECONDS, days[is_workday]]).mean()
+    if len(hourly) < 24 * _FEWEST_WORKDAYS or len(by_hour := hourly.unstack()) < 24:
         return None
-    return best if matches[best] > matches[0] + _BETTER_BY else 0
+    return by_hour.diff().median(axis=1).fillna(0).to_numpy()

@@ -38,6 +38,11 @@ class Known:
     table: Table
 
 
+def _spelling(name: str) -> str:
+    """A column's name without what resaving changes: case, width, spaces, underscores and a comment's mark."""
+    return re.sub(r"[\s_#]", "", fold(name))
+
+
 def known_table(table: Table, context: Context) -> Known | None:
     """The profile that `format` names, or the first that fits."""
     asked, known = context.options.format, profiles(context.folder)
@@ -76,9 +81,14 @@ def _with_header(table: Table, profile: Profile, is_asked: bool) -> Table | None
     """The header may be one of several rows above the data."""
     width = len(table.names)
     for row in (table.names, table.remarks, *table.titles[-_SEARCHED_TITLES:]):
-        names = [fold(name) for name in row]
+        names = [_spelling(name) for name in row]
         if any(all(_places(names, one) for one in wanted) for wanted in profile.recognised_by):
-            return replace(table, names=padded(tuple(row), width), remarks=()) if row is not table.names else table
+            others = tuple(other for other in (*table.titles, table.names, table.remarks) if other is not row)
+            return (
+                table
+                if row is table.names and not table.remarks
+                else replace(table, names=padded(row, width), remarks=(), titles=others)
+            )
     bare = profile.without_header
     if bare and len(table) and not any(table.names) and width == len(bare.names):
         first_row = pa.array([",".join(table.cell(0, column) for column in range(width))])
@@ -88,7 +98,7 @@ def _with_header(table: Table, profile: Profile, is_asked: bool) -> Table | None
 
 
 def _places(folded: Sequence[str], pattern: str) -> list[int]:
-    wanted = fold(pattern)
+    wanted = _spelling(pattern)
     if "*" not in wanted:
         return [at for at, name in enumerate(folded) if name == wanted] if wanted in folded else []
     return [at for at, name in enumerate(folded) if fnmatch.fnmatchcase(name, wanted.replace("[", "[[]"))]
@@ -96,7 +106,7 @@ def _places(folded: Sequence[str], pattern: str) -> list[int]:
 
 def _first(table: Table, patterns: Sequence[str]) -> int | None:
     """The first of these columns that the table has, and of those the first with any value."""
-    folded = [fold(name) for name in table.names]
+    folded = [_spelling(name) for name in table.names]
     found = [places[0] for pattern in patterns if (places := _places(folded, pattern))]
     return next((column for column in found if table.sample(column)), found[0] if found else None)
 
@@ -158,7 +168,7 @@ def _is_listed(table: Table, texts: Mapping[str, Sequence[str]]) -> Mask:
 
 def _time_columns(table: Table, time: Time) -> list[int] | None:
     """Columns side by side if there are such, since the parts of two clocks may share their names."""
-    folded = [fold(name) for name in table.names]
+    folded = [_spelling(name) for name in table.names]
     places = [_places(folded, pattern) for pattern in time.time]
     if not all(places):
         return None
@@ -213,8 +223,14 @@ def _with_variables(table: Table, known: Known, source: WeatherSource, settings:
     if known.profile.stations_above_header:
         table, settings["station_column"] = _by_station(table), _STATION
     station = _first(table, as_list(settings.pop("station_column", ())))
-    if station is not None:
+    if station is not None and table.sample(station):
         settings["station_column"] = table.label(station)
+        # A spreadsheet may have made 1,234 or 1234.0 of a station's number.
+        numbers = pc.replace_substring_regex(as_text(table.columns[station]), r"^(\d+)\.0$", r"\1")
+        is_grouped = pc.match_substring_regex(numbers, r"^\d{1,3}([.,\p{Zs}]\d{3})+$")
+        table = table.with_column(
+            station, pc.if_else(is_grouped, pc.replace_substring_regex(numbers, r"\D", ""), numbers)
+        )
     settings["columns"], settings["units"] = dict(source.columns), {}
     for name, forms in known.profile.variables.items():
         if source.columns:
@@ -223,7 +239,7 @@ def _with_variables(table: Table, known: Known, source: WeatherSource, settings:
                 (at, form)
                 for at in asked
                 for form in forms
-                if any(_places([fold(table.names[at])], one) for one in form.column)
+                if any(_places([_spelling(table.names[at])], one) for one in form.column)
             ]
         else:
             found = [(at, form) for form in forms if (at := _first(table, form.column)) is not None]
@@ -255,11 +271,17 @@ def _has_values(table: Table, column: int, missing: Sequence[str]) -> bool:
 
 def _by_station(table: Table) -> Table:
     """A table with a block of columns for each station, named in a row above the header, as one with their rows."""
-    above = next((row for row in table.titles if len(row) > 1 and not row[0] and any(row)), ())
-    stations = padded(above, len(table.names))
+    width = len(table.names)
+    # The rows that leave the time's column blank: the stations, and below the header what qualifies a value.
+    stations, *below = [
+        padded(row, width) for row in table.titles if len(row) > 1 and any(row[1:]) and not all(row)
+    ] or [("",) * width]
     shared = [column for column, station in enumerate(stations) if not station]
-    # Of the columns that have one name and one station, the first.
-    places = {(stations[at], table.names[at]): at for at in reversed(range(len(stations))) if stations[at]}
+    places = {
+        (stations[at], table.names[at]): at
+        for at in reversed(range(width))
+        if stations[at] and not any(row[at] for row in below)
+    }
     names = list(dict.fromkeys(table.names[at] for at in sorted(places.values())))
     blocks = list(dict.fromkeys(filter(None, stations)))
     if not blocks:

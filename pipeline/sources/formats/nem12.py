@@ -44,6 +44,7 @@ _ESTIMATES, _NULL, _VARIABLE = (b"E", b"F", b"S"), b"N", b"V"
 _CHANNEL_RECORD = re.compile(rb'\n[ "]{0,3}200[ "]{0,3}([,;\t|])')
 _END_RECORD = re.compile(rb'\n[ "]{0,3}900[\W]')
 _UPDATE_TIME = re.compile(rb"\d{12}(?:\d\d)?")
+_NUMBER = re.compile(r"[0-9]{1,4}(?:\.[0-9]+)?(?:[eE]\+?0?[01])?")
 _DATE = re.compile(rb"\d{8}")
 _PIECE_READINGS = 500_000
 
@@ -135,10 +136,10 @@ def _blocks(document: Document, context: Context) -> Iterator[tuple[str, _Block]
         if len(fields) < 9 or not fields[1] or not fields[4]:
             raise _error(document, start, "a 200 record needs an NMI, a suffix, a unit and an interval length")
         _, meter, configuration, _, suffix, _, _, unit, minutes = fields[:9]
-        if not re.fullmatch(r"[0-9]{1,4}", minutes) or not is_reading_length(int(minutes)):
+        if not _NUMBER.fullmatch(minutes) or not is_reading_length(float(minutes)):
             raise _error(document, start, f"{quoted(minutes)} is no interval length, such as 5, 15 or 30")
         suffixes = tuple(re.findall(r"[A-Z]\w", configuration[:240].upper()))
-        about = (suffix.upper(), suffixes, find_unit(unit, LOAD_UNITS), int(minutes))
+        about = (suffix.upper(), suffixes, find_unit(unit, LOAD_UNITS), int(float(minutes)))
         if about[2] is None and suffix[0].upper() in _DIRECTIONS[0]:
             raise _error(document, start, f"{quoted(unit)} is no unit of energy for the channel {quoted(suffix)}")
         yield meter, _Block(document, separator, end, stop, *about)

@@ -64,7 +64,6 @@ class Time(Section):
     date_order: str | None = None
     time_format: str | None = None
     stamp: str | None = None
-    first_period: int | None = None
 
     @property
     def settings(self) -> dict[str, Any]:

@@ -18,7 +18,7 @@ from pipeline.sources.times.rows import Rows
 
 _CALENDAR = (words.YEAR, words.MONTH, words.DAY, words.HOUR, words.MINUTE, words.PERIOD, words.TIME)
 # No load has eight digits and stays the same, in any unit. A meter's or a product's number does.
-_LONG_CODE = re.compile(r"\d{8,}|\d[.,]\d+[eE]\+?(?:1\d|2\d)")
+_LONG_CODE = re.compile(r"\d{8,}(?:\.0)?|\d{1,3}(?:[.,\s]\d{3}){3,}|\d[.,]\d+[eE]\+?(?:1\d|2\d)")
 _SEARCHED_COLUMNS = 50
 _USUAL_UNITS = ("MW", "kW", "kWh", "MWh", "W", "Wh")
 
@@ -70,8 +70,9 @@ def _may_be_values(table: Table, column: int) -> bool:
 def is_long_code(table: Table, column: int) -> bool:
     cells, header = table.sample(column), table.header(column)
     repeats = len(set(cells)) <= max(1, len(cells) / 2) or words.METER.within(header)
+    are_long = sum(bool(_LONG_CODE.fullmatch(cell)) for cell in cells) > len(cells) / 2
     is_named_load = words.load_units_in(header) or words.LOAD.within(header)
-    return len(cells) > 1 and repeats and not is_named_load and all(map(_LONG_CODE.fullmatch, cells))
+    return len(cells) > 1 and repeats and not is_named_load and are_long
 
 
 def may_be_load(table: Table, column: int) -> bool:

@@ -142,7 +142,8 @@ def _naming_columns(rows: Rows, free: list[int], channels: Ints | None, context:
     sizes = {column: len(np.unique(own)) if len(own) < 1000 else int(own.max()) + 1 for column, own in codes.items()}
     ranked = sorted(
         (column for column in codes if sizes[column] <= max(1, len(table) / 2) or _rank(table, column) == _METER),
-        key=lambda column: (_rank(table, column), sizes[column]),
+        # A meter is exchanged now and then, and its serial number with it.
+        key=lambda column: (_rank(table, column), "serial" in words.words_of(table.header(column)), sizes[column]),
     )
     named = [column for column in ranked if _rank(table, column) != _OTHER]
     is_alone = named == ranked and len(named) == 1
@@ -196,4 +197,5 @@ def _can_name(table: Table, column: int) -> bool:
     if words.load_units_in(header) or words.NOT_LOAD.within(header):
         return False
     is_named = _rank(table, column) != _OTHER or words.IDENTIFIER.within(header)
-    return is_named and all(cell.isdigit() for cell in cells) and not may_be_load(table, column)
+    are_whole = all(cell.isdigit() for cell in cells) or is_long_code(table, column)
+    return is_named and are_whole and not may_be_load(table, column)

@@ -112,7 +112,7 @@ def _separator(lines: list[str], context: Context) -> str:
     if counts[best]:
         return context.decide("separator", best, "it parts the rows into dates and values")
     best = max(_SEPARATORS, key=lambda separator: sum(separator in line for line in probe))
-    if sum(best in line for line in probe) < len(probe) and records(" "):
+    if sum(best in line for line in probe) < len(probe) and records(" ") > sum(best in line for line in probe) / 2:
         best = " "
     return context.decide("separator", best, "it is in the most lines")
 

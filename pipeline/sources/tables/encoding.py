@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 
 from pipeline.core.errors import InputError
 from pipeline.sources.context import Context, NoTable, way_out
@@ -27,6 +28,14 @@ _PAGES = {
     "cp1257": "Tallinn Riga Vilnius",
 }
 _LATIN_PAGES = ("cp1250", "cp1254", "cp1257")
+# ASCII, and in GB 2312 the punctuation and the 3,755 commonest characters.
+_USUAL_CHINESE = re.compile(rb"(?:[\x00-\x7f]|[\xa1-\xa3\xb0-\xd7][\xa1-\xfe])*+")
+_HANGUL, _HANJA = r"[\uac00-\ud7a3]", r"[\u4e00-\u9fff\uf900-\ufaff]"
+# In its letters: no tense consonant, one of the usual vowels, and at the end nothing or g, n, l, m, b or ng.
+_USUAL_SYLLABLE = re.compile(
+    r"[^\u1101\u1104\u1108\u110a\u110d][\u1161\u1162\u1165-\u1167\u1169\u116a\u116d-\u116f\u1172\u1173\u1175]"
+    r"[\u11a8\u11ab\u11af\u11b7\u11b8\u11bc]?"
+)
 _HEAD_BYTES = 1 << 16
 _BY_STATISTICS = "not UTF-8, and its letters fit this code page best"
 
@@ -89,8 +98,12 @@ def _decodes(data: bytes, encoding: str) -> bool:
 
 
 def _is_korean(text: str) -> bool:
-    """Whether text has only Hangul, and more than a few syllables: each Chinese character is one with odds of 0.6."""
-    return not re.search(r"[\u4e00-\u9fff\uf900-\ufaff]", text) and len(set(re.findall(r"[\uac00-\ud7a3]", text))) > 3
+    """Chinese in GBK decodes as Korean too, but with Chinese characters or odd syllables in it, and without spaces."""
+    if re.search(_HANJA, text):
+        return False
+    syllables = [unicodedata.normalize("NFD", one) for one in set(re.findall(_HANGUL, text))]
+    usual = sum(bool(_USUAL_SYLLABLE.fullmatch(one)) for one in syllables)
+    return bool(re.search(f"{_HANGUL} {_HANGUL}", text)) or (len(syllables) > 4 and usual > 0.8 * len(syllables))
 
 
 def _code_page(data: bytes, zone: str) -> tuple[str, str]:
@@ -111,11 +124,12 @@ def _code_page(data: bytes, zone: str) -> tuple[str, str]:
     if local and local[0] in fitting:
         return local[0], f"not UTF-8, and this is the code page of {zone}"
     if re.search(rb"[\x80-\xff]{4}", sample):
+        if _USUAL_CHINESE.fullmatch(sample) and not _is_korean(sample.decode("cp949", errors="ignore")):
+            return "gb18030", _BY_STATISTICS
         from charset_normalizer import from_bytes
 
         others = [page for page in fitting if page not in _LATIN_PAGES]
-        # Chinese in GBK also decodes as Korean, but with Chinese characters among the syllables, as no table has.
-        if "gb18030" in others and "cp949" in others and not _is_korean(sample.decode("cp949")):
+        if "cp949" in others and re.search(_HANJA, sample.decode("cp949")):
             others.remove("cp949")
         if others and (guess := from_bytes(sample, cp_isolation=others).best()):
             return guess.encoding, _BY_STATISTICS

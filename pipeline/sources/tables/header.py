@@ -9,7 +9,7 @@ from pipeline.core.errors import InputError
 from pipeline.sources.context import Context, NoTable, way_out
 from pipeline.sources.text.dates import is_date, is_time_number
 from pipeline.sources.text.slots import day_columns, slot_columns
-from pipeline.sources.text.words import TIME, load_units_in
+from pipeline.sources.text.words import TIME, YEAR, load_units_in
 
 Row = list[str]
 Shape = tuple[int, int]
@@ -19,7 +19,7 @@ _MOST_TITLES = 30
 _HOURS_A_DAY = 24
 _TIME_OR_COUNT = re.compile(r"\D{0,7}\d")
 _YEAR = re.compile(r"(19[7-9]|20\d)\d")
-_NUMBER = re.compile(r"[-+]?[\d.,]*\d(e[-+]?\d+)?")
+_NUMBER = re.compile(r"[-+]?[\d.,]*\d([eE][-+]?\d+)?")
 
 
 @dataclass(frozen=True)
@@ -74,6 +74,8 @@ def find_header(rows: list[Row], origin: str, context: Context) -> Header:
     remarks = next((at for at in above if at > names), None)
     if remarks is None and names - 1 in full and _is_row_of_units(rows[names], rows[names - 1]):
         names, remarks = names - 1, names
+    elif len(full) > 1 and _is_damaged_record(rows[names], rows[full[-2]], rows[body]):
+        names, remarks, body = full[-2], None, names
     context.observe("header_line", names + 1, "the last row of names above the data")
     return _header(rows, names, remarks, body)
 
@@ -89,8 +91,9 @@ def _row_of_days(rows: list[Row]) -> int | None:
         if len(days) >= _filled(row) / 2 and days:
             below = [other for other in rows[at + 1 : at + 1 + _HOURS_A_DAY] if len(other) > days[0] and any(other)]
             numbers = sum(bool(_NUMBER.fullmatch(other[days[0]].replace(" ", ""))) for other in below)
-            has_dates = any(is_date(cell) for other in below for cell in other[: days[0] + 1])
-            times = sum(any(_TIME_OR_COUNT.match(cell) for cell in other[: days[0]]) for other in below)
+            beside = [[cell for place, cell in enumerate(other) if place not in days] for other in below]
+            times = sum(any(map(_TIME_OR_COUNT.match, cells)) for cells in beside)
+            has_dates = any(is_date(cell) for cells in beside for cell in cells)
             if min(numbers, times) > max(1, len(below) / 2) and not has_dates:
                 return at
     return None
@@ -133,6 +136,18 @@ def _by_name(rows: list[Row], origin: str, context: Context) -> Header:
         f"{origin}: none of the first {len(rows)} rows holds a date and a value in separate cells. If this is a table "
         f"of readings, name its header's line. {way_out('header_line', 'N')}"
     )
+
+
+def _is_damaged_record(row: Row, upper: Row, record: Row) -> bool:
+    """Whether the row above the first record is one whose date is spoilt, so that its reader can name the line."""
+    numeric = [place for place, cell in enumerate(record) if _NUMBER.fullmatch(cell) and place < len(row)]
+    alike = sum(bool(_NUMBER.fullmatch(row[place])) for place in numeric)
+    is_named_above = any(map(_names_time, upper)) and not any(map(_names_time, row))
+    return is_named_above and alike > len(numeric) / 2 and _filled(upper) >= _filled(row) and not slot_columns(row)
+
+
+def _names_time(cell: str) -> bool:
+    return TIME.within(cell) or YEAR.within(cell)
 
 
 def _is_row_of_units(row: Row, upper: Row) -> bool:

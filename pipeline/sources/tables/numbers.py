@@ -167,6 +167,9 @@ def _decimal_mark(table: Table, column: int, text: pa.Array, fits: dict[str, Mas
     if not doubtful.any():
         return "."
     row = int(doubtful.argmax())
+    if (is_spaced := _matches(text, rf"\d[{_GAPS}]\d{{3}}[.,]")).any():
+        mark = "," if "," in text[int(is_spaced.argmax())].as_py() else "."
+        return context.prove("decimal", mark, "the thousands are parted by spaces")
     shown = _shown_by(table.sample(column))
     others = {_shown_by(table.sample(other)) for other in range(min(len(table.names), 50)) if is_numeric(table, other)}
     if shown or len(others - {None}) == 1:

@@ -2,7 +2,9 @@
 
 import datetime as dt
 import re
+import unicodedata
 from collections.abc import Callable
+from decimal import Decimal
 from functools import lru_cache
 
 import numpy as np
@@ -31,6 +33,8 @@ DATED = (
 )
 _DATED = re.compile(DATED)
 _AFTER_A_DATE = re.compile(r"(?:,? ?[^,;|\t]*)(?:,\d{3}[^,;|\t]*)?")
+COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d([0-2]\d([0-5]\d){0,2})?")
+_DIGITS_AS_NUMBER = re.compile(r"\d{8,14}\.0+|[12]\.\d{5,16}[eE]\+?(?:0?[79]|1[13])", re.ASCII)
 _OBIS_CODE = re.compile(r"\d\.\d\d?\.\d\.?")
 _MONTHS = (
     "jan ene gen",
@@ -49,9 +53,17 @@ _MONTHS = (
 _ORDERS = ("dmy", "mdy", "ymd")
 
 
+def as_digits(text: str) -> str:
+    """A date such as 20240131, with or without its time, as it was before a program took it for a number."""
+    plain = text if text.isascii() else unicodedata.normalize("NFKC", text)
+    if _DIGITS_AS_NUMBER.fullmatch(plain) and (number := Decimal(plain)) % 1 == 0:
+        return str(int(number)) if COMPACT.fullmatch(str(int(number))) else plain
+    return plain
+
+
 def split_date(text: str) -> tuple[str, str] | None:
     """The date that a cell starts with, and what follows it."""
-    match = _DATED.match(text)
+    match = _DATED.match(as_digits(text))
     return (match["date"], match["rest"]) if match else None
 
 

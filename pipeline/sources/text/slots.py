@@ -32,7 +32,7 @@ def slot_columns(names: Sequence[str]) -> dict[int, str]:
 
 def day_columns(names: Sequence[str]) -> list[int]:
     """The columns that are named by a date, if at least two are, and all by different ones."""
-    dated = [column for column, name in enumerate(names) if column and is_date(name) and _is_whole_day(name)]
+    dated = [column for column, name in enumerate(names) if is_date(name) and _is_whole_day(name)]
     return dated if len({names[column] for column in dated}) == len(dated) > 1 else []
 
 

@@ -57,6 +57,7 @@ def vocabulary(entries: str) -> Words:
 
 TIME = vocabulary(
     "~time ~date ~datum ~zeit ~stamp ~fecha ~tijd ~epoch unix utc gmt ts dt ds data dato day tag jour dia ymd period "
+    "yyyymmdd "
     "hour hora heure start end instante mtu interval ~дата ~время 时间 時間 日期 日時 時刻 日付 年月日 시간 일시 날짜"
 )
 YEAR = vocabulary("year yr yyyy jahr annee an ano anno jaar rok год 年 년")

@@ -39,11 +39,11 @@ def unfold_columns(table: Table, days: list[int], context: Context) -> tuple[Tab
     first, last = table.names[days[0]], table.names[days[-1]]
     context.observe("layout", ONE_COLUMN_A_DAY, f"the columns {quoted(first)} to {quoted(last)} are days")
     others, rows, kept, labels, values = _stacked(table, {day: table.names[day] for day in days}, by_column=True)
-    kinds = {at: kind_of(table, column) for at, column in enumerate(others) if column < days[0]}
+    kinds = {at: kind_of(table, column) for at, column in enumerate(others)}
     clocks = [at for at, kind in kinds.items() if kind in ("clock", "fraction")]
-    counts = [at for at, kind in kinds.items() if kind == "count" and len(set(table.sample(others[at]))) > 1]
+    counts = [at for at, kind in kinds.items() if kind == "count" and "1" in table.sample(others[at])]
     if not clocks and not counts:
-        raise NoTable(f"{table.origin}: no column before {quoted(first)} holds the time of day or a period's number.")
+        raise NoTable(f"{table.origin}: no column beside the days holds the time of day or a period's number.")
     remarks = padded(table.remarks, len(table.names))
     long = replace(
         table,

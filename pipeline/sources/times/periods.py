@@ -53,7 +53,7 @@ def read_periods(table: Table, roles: Roles, day: Floats, valued: Mask, zone: Zo
         return Stamps(day + (number - 1) * 3600 + within, mark=mark, ends="the last stamp of a day is 24:00")
     if (
         first == 0
-        and (step == 3600).all()
+        and (step[np.isfinite(day)] == 3600).all()
         and known[-1] < 24
         and part_length is None
         and _follow_the_clock(day, number, zone)

@@ -15,10 +15,12 @@ from pipeline.sources.context import Context
 from pipeline.sources.tables.table import Table, distinct
 from pipeline.sources.text.clocks import Clock, read_clock, read_offset
 from pipeline.sources.text.dates import (
+    COMPACT,
     DATED,
     DAY_SECONDS,
     FIRST_YEAR,
     LAST_YEAR,
+    as_digits,
     is_time_number,
     read_dates,
     ticks_per_second,
@@ -28,7 +30,6 @@ from pipeline.sources.text.dates import (
 _EXCEL_1970 = 25_569
 _WALL_RANGE = [np.datetime64(str(year), "s").astype(np.int64) for year in (FIRST_YEAR, LAST_YEAR + 1)]
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?P<offset>Z|[-+]\d\d:\d\d)?)?")
-_COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d([0-2]\d([0-5]\d){0,2})?")
 _TO = r"\s+(?:-|to|bis|à|tot)\s+|\s*[–—~〜～→]\s*"
 _HOURS_ONLY = r"^(\d\d?) ?[-–] ?(\d\d?)$"
 _TIGHT_RANGE = re.compile(r"(?:^|\s)(\d\d?:\d\d)-(\d\d?:\d\d)$")
@@ -77,6 +78,8 @@ def read_stamps(table: Table, column: int, zone: str, context: Context) -> Stamp
     stamps = _typed(cells) or (None if context.options.time_format else _iso(cells, sample))
     if stamps is None:
         codes, texts = distinct(cells)
+        if not context.options.time_format and any(as_digits(cell) != cell for cell in sample):
+            texts, sample = pa.array(map(as_digits, texts.to_pylist()), pa.string()), list(map(as_digits, sample))
 
         def cite(place: int) -> str:
             return table.cite(int(np.argmax(codes == place)), column)
@@ -150,7 +153,7 @@ def _formatted(texts: pa.Array, time_format: str) -> Stamps:
 
 
 def _are_time_numbers(sample: list[str]) -> bool:
-    is_compact = sum(bool(_COMPACT.fullmatch(cell)) for cell in sample) > 0.8 * len(sample)
+    is_compact = sum(bool(COMPACT.fullmatch(cell)) for cell in sample) > 0.8 * len(sample)
     return not is_compact and sum(is_time_number(cell) or "e+" in cell for cell in sample) > len(sample) / 2
 
 

@@ -178,7 +178,7 @@ def _in_titles(table: Table, context: Context) -> Zone | None:
     for upper, lower in zip(table.titles, table.titles[1:], strict=False):
         pairs += zip(upper, lower, strict=False) if len(upper) == len(lower) > 2 else []
     for key, value in pairs:
-        if words_of(key) == ("utc", "offset", "seconds") and re.fullmatch(r"-?\d{1,5}", value):
+        if words_of(key) == ("utc", "offset", "seconds") and re.fullmatch(r"-?\d{1,5}(\.0)?", value):
             return Zone(context.site_zone, float(value))
     for text in [f"{key} {value}" for key, value in pairs] + [cell for row in table.titles for cell in row]:
         if (match := _ZONE_TITLE.search(text.lower())) and (zone := _named_in(text[match.start(1) :], table, context)):

@@ -23,8 +23,9 @@ _NAMES = {
     "wind_speed": vocabulary("wind ~windspeed wspd ~windgeschw vent viento 风速 風速 풍속"),
 }
 _OTHER_QUANTITY = vocabulary(
-    "~dew wet apparent feels soil sea water departure gust gusts ~direction dir deg peak ~probab hours monthly normal "
-    "normals flag quality code direct diffuse specific chill equipment sustained generation capacity duration backup"
+    "~dew wet ~wetbulb apparent feels soil sea water ~departure gust gusts ~direction dir deg peak ~probab hours "
+    "~monthly normal ~normals flag quality code direct diffuse specific chill equipment sustained generation capacity "
+    "duration backup"
 )
 _HIGHEST, _LOWEST = vocabulary("max ~maxim tmax high 最高"), vocabulary("min ~minim tmin low 最低")
 _FRACTIONS = re.compile(r"(?i)(?:0[.,]0*1|1/10+) ?(?:mm|m/s|in|°)|tenths")
@@ -89,7 +90,8 @@ def _fullest(table: Table, variable: str, columns: list[int]) -> int:
             f"{table.origin}: each of {listed(table.labels(full))} could be the temperature. {_NAME_THE_COLUMN}",
             table.answers("columns.temperature", full),
         )
-    return full[0]
+    # All that falls outranks the rain alone, and a mean outranks any other figure.
+    return min(full, key=lambda column: not re.search(r"(?i)precip|mean|avg|average", table.header(column)))
 
 
 def unit_of(table: Table, column: int, variable: str, values: Floats, source: WeatherSource, context: Context) -> Unit:

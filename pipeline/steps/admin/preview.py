@@ -51,10 +51,10 @@ def read_preview(
     if isinstance(source, InputSource):
         content = replace(content, frame=_as_the_models_see(content.frame))
     for frame in frames_of(content, file):
-        names |= set(frame["series_id"].unique()) if "series_id" in frame else set()
+        names |= set(frame.iloc[:, 0].unique())
         if take:
             take(frame)
-    more_series = len(names) - content.frame["series_id"].nunique() if names else 0
+    more_series = len(names) - content.frame.iloc[:, 0].nunique()
     if warning := similar_names_warning((), names | {edge.series_id for edge in content.edges}):
         context.warn(f"{file.origin}: {warning}")
     if isinstance(source, WeatherSource) and _is_clock_guessed(content.frame, context):

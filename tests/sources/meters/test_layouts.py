@@ -259,3 +259,38 @@ def test_names_that_look_the_same_are_one_series():
     names = ["Zürich Süd", "Zürich\u00a0Süd", "Zu\u0308rich  Süd\0"]
     frame = read(lines("meter,time,MW", [f"{name},2024-01-15 0{hour}:00,1" for hour, name in enumerate(names)]))
     assert list(frame["series_id"]) == ["Zürich Süd"] * 3
+
+
+def test_a_blank_line_does_not_move_hours_that_count_from_zero():
+    text = lines("year,month,day,hour,MW", [f"2024,1,15,{hour},{hour + 1}" for hour in range(24)])
+    assert read(text + "\n\n", stamp="end").equals(read(text, stamp="end"))
+
+
+@pytest.mark.parametrize("written", ["{}", "{}.0", "{:.9E}"])
+def test_a_date_that_a_program_took_for_a_number_is_no_epoch(written):
+    rows = [f"{written.format(2024011500 + hour)},{hour + 1}" for hour in range(3)]
+    assert_readings(read(lines("time,MW", rows)), utc("2024-01-15", 3), 60, [1, 2, 3])
+
+
+def test_a_first_row_that_looks_unlike_the_others_is_neither_lost_nor_the_header():
+    rows = [f"{hour + 1}.317,2024-01-15 0{hour}:00" for hour in range(5)]
+    assert len(read(lines("MW,time", ["１．３１７０００,2024-01-14 23:00", *rows]))) == 6
+    with pytest.raises(InputError, match="line 2: 'soon'"):
+        read(lines("MW,time", ["1.5,soon", *rows]))
+
+
+def test_no_break_spaces_may_stand_around_the_dash_of_a_range():
+    rows = [f"15.01.2024 0{hour}:00\u00a0-\u00a015.01.2024 0{hour + 1}:00,{hour + 1}" for hour in range(3)]
+    assert_readings(read(lines("time,MW", rows)), utc("2024-01-15", 3), 60, [1, 2, 3])
+
+
+@pytest.mark.parametrize(("name", "encoding"), [("北京朝阳", "gbk"), ("城东", "gbk"), ("서울 강남", "cp949")])
+def test_chinese_and_korean_names_are_told_apart_anywhere(name, encoding):
+    text = lines("meter,time,MW", [f"{name},2024-01-15 0{hour}:00,{hour + 1}" for hour in range(3)])
+    assert set(read(text.encode(encoding))["series_id"]) == {name}
+
+
+def test_a_decomposed_accent_does_not_change_which_column_names_the_series():
+    rows = [f"2024-01-15 0{hour}:00,Ré,{area},{hour + 1}" for hour in range(4) for area in ("a", "b")]
+    text = lines("time,region,zone,MW", rows)
+    assert read(text.replace("é", "e\u0301", 1)).equals(read(text))

@@ -1,6 +1,6 @@
 publisher: Japan Meteorological Agency, hourly and daily downloads
 recognised_by: [[年月日時, "*(℃)"], [年月日, "*気温(℃)"], [年, 月, 日, "*気温(℃)"]]
-# Each element's value comes first, and then its quality under the same name.
+# Beside each value stand its quality and the like, under the same name.
 stations_above_header: true
 settings: {timezone: Asia/Tokyo, missing: ["///", "×", "#"]}
 times: [{time: 年月日時}, {time: 年月日}, {time: [年, 月, 日, 時], hours_are_times: true}, {time: [年, 月, 日]}]
