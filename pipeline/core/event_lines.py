@@ -1,7 +1,7 @@
-"""Writes the line of the settings that would declare a detected event."""
+"""One line for each detected event, however many series it shows in: the line that would declare it."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import time, timedelta
 from typing import Any
 
@@ -9,6 +9,8 @@ import pandas as pd
 import yaml
 
 _DIGITS = 3
+# The two ends of a transfer are each found in their own readings, and may differ by some hours.
+_SAME_EVENT = timedelta(1)
 _LOAD_KINDS = ("change", "transfer", "replaces", "closed", "shutdown")
 
 
@@ -20,6 +22,31 @@ class _OneLine(yaml.SafeDumper):
 
 
 _OneLine.add_representer(str, _OneLine.represent_str)
+
+
+def leading_rows(events: Sequence[Mapping[str, Any]]) -> list[int]:
+    """For each LOAD_EVENT row, the row that speaks for it: itself, or the other end of its transfer or replacement.
+
+    The end that lost load speaks. A transfer may be known as one at a single end, and as a change at the other.
+    """
+    by_series: dict[str, list[int]] = {}
+    for place, event in enumerate(events):
+        by_series.setdefault(event["series_id"], []).append(place)
+    leaders = list(range(len(events)))
+    for place in sorted(leaders, key=lambda place: events[place]["size_mw"] or 0):
+        event = events[place]
+        for other in by_series.get(event["other_series"], ()) if leaders[place] == place else ():
+            if _is_far_end(events[other], event):
+                leaders[other] = place
+    return leaders
+
+
+def _is_far_end(row: Mapping[str, Any], event: Mapping[str, Any]) -> bool:
+    if row["source"] != event["source"] or abs(row["starts_at"] - event["starts_at"]) > _SAME_EVENT:
+        return False
+    if (event["kind"], row["kind"]) == ("transfer", "change"):
+        return not row["ends_at"] and bool((row["size_mw"] or 0) * (event["size_mw"] or 0) < 0)
+    return (row["kind"], row["other_series"]) == (event["kind"], event["series_id"])
 
 
 def declaring_line(event: Mapping[str, Any], timezone: str) -> str:

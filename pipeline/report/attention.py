@@ -23,7 +23,7 @@ from pipeline.report.formats import Unit, method_name
 from pipeline.report.night import Night, records
 from pipeline.warehouse import execute, select_frame
 
-_LIKELY = 0.5
+_LIKELY, _SUREST = 0.5, 0.99
 _OVERDUE = timedelta(hours=25)
 # By judgement: a meter is failing if this much of its last day was repaired, and an odd value is news for this long.
 _FAILING_MINUTES = 180
@@ -310,6 +310,7 @@ def _contracts(connection: Connection, night: Night) -> Iterator[Finding]:
         unit = Unit.of(energy)
         side, chance, beyond_mwh = ("above", over, energy - high) if over > under else ("below", under, low - energy)
         band = f"its band, {unit(low)} to {unit(high)} {unit.energy}"
+        chance = min(chance, _SUREST)
         text = f"Heading for {unit(energy)} {unit.energy}, with a {chance:.0%} chance of ending {side} {band}."
         advice = f"{'Buy' if side == 'above' else 'Sell'} the difference if the contract allows it."
         size_mw = max(beyond_mwh, 0) / _MONTH_HOURS or None

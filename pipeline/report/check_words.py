@@ -18,7 +18,9 @@ _WEATHER_FEED = "Check the weather feed."
 _PUBLISHED = "It was published as it is."
 _WORDS = {
     "bad_event": Words(
-        "The run went on without it.", "`gridcast events` checks the events.", "A declared event is wrong."
+        "The run went on without it.",
+        "Mend it, check it with `gridcast events`, and run the date again.",
+        "A declared event is wrong.",
     ),
     "file_set_aside": Words(_SET_ASIDE),
     "source_set_aside": Words(_SET_ASIDE),

@@ -26,7 +26,7 @@ def csv_text(frame: pd.DataFrame) -> str:
 
 
 def attention_csv(findings: list[Finding]) -> str:
-    return csv_text(pd.DataFrame(findings, columns=Finding._fields))
+    return csv_text(pd.DataFrame(findings, columns=Finding._fields).drop(columns="event"))
 
 
 def file_name(table: str, night: Night, series_id: str = "") -> str:

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 from sqlalchemy import Connection
 
+from pipeline.core.event_lines import leading_rows
 from pipeline.report.findings import Finding
 from pipeline.report.night import Night, records
 from pipeline.report.rows import SeriesRows
@@ -25,37 +26,35 @@ KINDS = {
     "doubtful": "Doubtful readings",
 }
 _FAULTS = ("unit_slip", "spread", "doubtful")
-# The two ends of a transfer are each found in their own readings, and may differ by some hours.
-_SAME_EVENT = pd.Timedelta(days=1)
 
 EventRow = dict[str, Any]
 
 
 def events_of_note(connection: Connection, night: Night) -> list[EventRow]:
-    """Of every series: the events that are not settled, and those that ended a series. The load that fell is first."""
+    """Of every series: the events that are not settled, and those that ended a series."""
     if not night.has_events:
         return []
     sql = """SELECT * FROM known_event
              WHERE issue_date = :day AND (status <> 'settled' OR kind IN ('closed', 'replaces'))
-             ORDER BY coalesce(size_mw, 0), series_id, starts_at"""
+             ORDER BY series_id, starts_at"""
     return records(select_frame(connection, sql, {"day": night.issue_date}))
 
 
 def event_findings(events: list[EventRow]) -> Iterator[Finding]:
-    """The far end of a transfer or a replacement is told in the same words, which makes the two one line."""
-    told: dict[tuple[str, str, str], tuple[pd.Timestamp, Finding]] = {}
-    for event in (event for event in events if event["status"] != "settled"):
-        name, other, start = event["series_id"], event["other_series"], event["starts_at"]
-        far_start, far_end = told.get((event["kind"], other, name), (start, None))
-        if far_end and abs(far_start - start) <= _SAME_EVENT:
-            yield far_end._replace(series_id=name)
-            continue
-        text = " ".join(filter(None, (event["evidence"], event["note"] and f"Note: {event['note']}")))
-        topic = "Faulty readings" if event["kind"] in _FAULTS else "Load changed"
-        size_mw = None if event["size_mw"] is None else abs(event["size_mw"])
-        finding = Finding(topic, name, text, event["action"] or "", event["advice"] or "", size_mw)
-        told[event["kind"], name, other] = start, finding
-        yield finding
+    """The two ends of a transfer or a replacement keep their own words, and share a line and a size."""
+    events = [event for event in events if event["status"] != "settled"]
+    leaders = leading_rows(events)
+    for place in sorted(range(len(events)), key=lambda place: leaders[place] != place):
+        event, size_mw = events[place], events[leaders[place]]["size_mw"]
+        yield Finding(
+            "Faulty readings" if event["kind"] in _FAULTS else "Load changed",
+            event["series_id"],
+            " ".join(filter(None, (event["evidence"], event["note"] and f"Note: {event['note']}"))),
+            event["action"] or "",
+            event["advice"] or "",
+            None if size_mw is None else abs(size_mw),
+            leaders[place],
+        )
 
 
 def events_of(rows: SeriesRows) -> list[EventRow]:
@@ -72,9 +71,12 @@ def events_of(rows: SeriesRows) -> list[EventRow]:
 def shading(events: list[EventRow], start: pd.Timestamp, end: pd.Timestamp, is_daily: bool = False) -> list[dict]:
     """Plotly's shapes for the events on a chart of that span. What began before it and lasts is the new normal."""
 
-    def x(moment: pd.Timestamp) -> int | str:
-        # A day's point stands at its midnight, so the day reaches half a day to either side.
-        return f"{moment - pd.Timedelta(hours=12):%Y-%m-%d %H:%M}" if is_daily else int(moment.timestamp()) // 60
+    def edges(first: pd.Timestamp, last: pd.Timestamp) -> dict[str, int | str]:
+        if not is_daily:
+            return {"x0": int(first.timestamp()) // 60, "x1": int(last.timestamp()) // 60}
+        # Each day that is touched, whose point stands at its midnight with half a day to either side.
+        days = first.tz_localize(None).floor("D"), last.tz_localize(None).ceil("D")
+        return {edge: str(day - pd.Timedelta(hours=12)) for edge, day in zip(("x0", "x1"), days, strict=True)}
 
     shapes: list[dict] = []
     for event in events:
@@ -83,7 +85,7 @@ def shading(events: list[EventRow], start: pd.Timestamp, end: pd.Timestamp, is_d
             corner = "bottom left" if len(shapes) % 2 else "top left"
             label = {"text": event["name"], "textposition": corner, "font": {"size": 11, "color": "--muted"}}
             shapes.append(
-                {"type": "rect", "x0": x(max(first, start)), "x1": x(min(last or end, end)), "label": label}
+                {"type": "rect", "label": label, **edges(max(first, start), min(last or end, end))}
                 | {"yref": "y domain", "y0": 0, "y1": 1, "layer": "below", "line": {"width": 0}}
                 | {"fillcolor": f"--{event['source']}"}
             )

@@ -24,7 +24,7 @@ class Finding(NamedTuple):
     """`series_id` is empty for a finding about a run, a file, a source or the weather.
 
     `text` says what happened, `action` what was done, and `advice` what a person can do. `size_mw` is the load at
-    stake, if that is known.
+    stake, if that is known. The findings of one event have its number as `event`.
     """
 
     topic: str
@@ -33,6 +33,7 @@ class Finding(NamedTuple):
     action: str = ""
     advice: str = ""
     size_mw: float | None = None
+    event: int | None = None
 
 
 @dataclass(frozen=True)
@@ -48,9 +49,10 @@ class Line:
 
 
 def lines_of(findings: list[Finding]) -> list[Line]:
-    """Findings in the same words are one line, such as the series of a lost shard or the two ends of a transfer."""
-    lines: dict[tuple[str, ...], Line] = {}
+    """Findings of one event are one line, and so are others in the same words, such as the series of a lost shard."""
+    lines: dict[object, Line] = {}
     for one in findings:
-        line = lines.setdefault((one.topic, one.text, one.action, one.advice), Line(one, []))
+        words = one.topic, one.text, one.action, one.advice
+        line = lines.setdefault(words if one.event is None else one.event, Line(one, []))
         line.series_ids.extend(filter(None, [one.series_id]))
     return list(lines.values())

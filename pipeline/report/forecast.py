@@ -50,7 +50,7 @@ def forecast_of(rows: SeriesRows, events: list[EventRow]) -> Forecast | None:
         _days(forecast, peaks, rows.read("explanation")),
         weights,
         _load_chart(rows, forecast, peaks, unit, events),
-        _member_chart(members, [member["model"] for member in weights], unit, zone),
+        _member_chart(members, forecast, [member["model"] for member in weights], unit, zone),
     )
 
 
@@ -65,7 +65,11 @@ def _days(forecast: pd.DataFrame, peaks: pd.DataFrame, explanation: pd.DataFrame
         day["weather"] = " and ".join(words for basis, words in WEATHER_BASES.items() if basis in bases)
         is_adjusted = _is_adjusted(own)
         day["unadjusted_mwh"] = (own["unadjusted_mw"] * own["interval_minutes"]).sum() / 60 if is_adjusted else None
-        day["drivers"] = drivers.get(day["lead_day"])
+        day["drivers"] = parts = drivers.get(day["lead_day"])
+        if parts:
+            # The warehouse counts what is declared for a day as part of its calendar.
+            parts["events_mw"] = (own["forecast_mw"] - own["unadjusted_mw"]).mean() if is_adjusted else 0.0
+            parts["calendar_mw"] -= parts["events_mw"]
     return days
 
 
@@ -129,10 +133,13 @@ def _load_chart(
     return figure(traces, unit.power, zone, **layout)
 
 
-def _member_chart(members: pd.DataFrame, order: list[str], unit: Unit, timezone: str) -> Figure:
+def _member_chart(members: pd.DataFrame, forecast: pd.DataFrame, order: list[str], unit: Unit, timezone: str) -> Figure:
     """Each less the blend, since good members would hide one another. No two share both colour and dash."""
-    blend = members[members["model"] == "blend"].set_index("interval_start")["forecast_mw"]
-    members = members.assign(apart_mw=members["forecast_mw"] - blend.reindex(members["interval_start"]).to_numpy())
+    # Members know of no declared event, so the blend is shown without them too.
+    blend = forecast.set_index("interval_start")["unadjusted_mw" if _is_adjusted(forecast) else "forecast_mw"]
+    own_mw = blend.reindex(members["interval_start"]).to_numpy()
+    members = members.assign(forecast_mw=members["forecast_mw"].mask(members["model"] == "blend", own_mw))
+    members = members.assign(apart_mw=members["forecast_mw"] - own_mw)
     styles = {"blend": ("forecast", 2.5, "solid"), "seasonal_naive": ("muted", 1.5, "dash")}
     for place, model in enumerate(model for model in order if model != "seasonal_naive"):
         styles[model] = f"member-{place % _MEMBER_COLOURS}", 1.5, _MEMBER_DASHES[place % len(_MEMBER_DASHES)]

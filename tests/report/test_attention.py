@@ -108,6 +108,7 @@ def test_each_thing_that_happened_is_one_line_and_the_largest_first(warehouse):
         ("Load changed", ["giver", "taker"]),
         ("Warnings", []),
     ]
+    assert [one.text for one in attention(warehouse) if one.topic == "Load changed"] == ["It fell.", "It rose."]
     assert attention(warehouse)[-1].text == "It ends early at town."
     assert lines(warehouse, DAY - timedelta(1)) == []
 

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from pipeline.core.errors import SettingsError, nearest
-from pipeline.core.event_lines import declaring_line
+from pipeline.core.event_lines import declaring_line, leading_rows
 from pipeline.core.events import Event
 from pipeline.core.frames import LOAD_EVENT
 from pipeline.core.groups import groups_of
@@ -20,8 +20,6 @@ from pipeline.warehouse.events import has_events
 from pipeline.warehouse.statements import select_frame
 
 _COLUMNS = (*LOAD_EVENT, "set_mw", "share", "known_at", "declaration")
-# The two ends of a transfer are each found in their own readings, and may differ by some hours.
-_SAME_EVENT = pd.Timedelta(days=1)
 
 
 @dataclass(frozen=True)
@@ -81,17 +79,14 @@ def _detected(site: Site, snapshot: Snapshot) -> list[dict[str, Any]]:
         sql = "SELECT * FROM load_event WHERE source = 'detected' ORDER BY starts_at, series_id, kind"
         found = select_frame(connection, sql)
     rows: list[dict[Any, Any]] = found.astype(object).where(found.notna(), None).to_dict("records")
-    givers: dict[tuple[str, str], list[dict[str, Any]]] = {}
-    for row in (row for row in rows if row["kind"] == "transfer" and (row["size_mw"] or 0) < 0):
-        givers.setdefault((row["other_series"], row["series_id"]), []).append(row)
 
     def declarable(row: dict[str, Any]) -> dict[str, Any]:
-        """Both ends of a transfer or a replacement get one line, since two would count it twice."""
         pair = row["series_id"], row["other_series"]
         if row["kind"] == "replaces" and all(name in snapshot.series for name in pair):
             previous, series = sorted(pair, key=lambda name: snapshot.series[name].first)
             return row | {"series_id": series, "other_series": previous}
-        ends = givers.get(pair, []) if row["kind"] == "transfer" else []
-        return next((end for end in ends if abs(end["starts_at"] - row["starts_at"]) <= _SAME_EVENT), row)
+        return row
 
-    return [row | {"declaration": declaring_line(declarable(row), site.settings.timezone)} for row in rows]
+    # Both ends of a transfer get one line, since two would count it twice.
+    lines = [declaring_line(declarable(rows[place]), site.settings.timezone) for place in leading_rows(rows)]
+    return [row | {"declaration": line} for row, line in zip(rows, lines, strict=True)]

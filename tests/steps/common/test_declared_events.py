@@ -72,7 +72,7 @@ def test_a_backtest_does_not_resume_from_other_events(tmp_path):
 def test_the_command_lists_both_sources_and_one_line_for_both_ends_of_a_transfer(tmp_path):
     config = site_with(tmp_path, SOUND)
     events = made_events(
-        {"series_id": "south", "kind": "transfer", "other_series": "north", "factor": 1.15, "size_mw": 30.0},
+        {"series_id": "south", "factor": 1.15, "size_mw": 30.0},
         {"kind": "transfer", "other_series": "south", "factor": 0.7, "size_mw": -30.0},
         {"series_id": "west"},
     )
