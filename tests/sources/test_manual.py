@@ -40,7 +40,7 @@ def test_the_profile_on_the_page_reads_its_publishers_file(tmp_path):
 
 
 def test_every_format_is_on_the_page():
-    assert [name for name in (*FORMATS, *profiles(None)) if f"| `{name}` |" not in PAGE] == []
+    assert [name for name in (*FORMATS, *profiles(None)) if not re.search(rf"\n\| [`\w, ]*`{name}`", PAGE)] == []
 
 
 def test_the_settings_are_valid_and_every_key_is_on_the_page():

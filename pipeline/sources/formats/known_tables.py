@@ -25,6 +25,8 @@ from pipeline.sources.text.words import fold
 # The value of `format` for a table that is read without any profile.
 PLAIN = "table"
 _STATION = "station"
+# Decisions that a later file of the same publisher must not make otherwise.
+_ALWAYS_KEPT = ("series", "series_column", "value", "unit", "units", "station", "cumulative", "date_order")
 _SEARCHED_TITLES = 10
 _COMPARED_ROWS = 200
 
@@ -79,6 +81,8 @@ def is_spelled_out(options: Reading) -> bool:
 
 def _with_header(table: Table, profile: Profile, is_asked: bool) -> Table | None:
     """The header may be one of several rows above the data."""
+    if not is_asked and not _has_title(table, profile.title):
+        return None
     width = len(table.names)
     for row in (table.names, table.remarks, *table.titles[-_SEARCHED_TITLES:]):
         names = [_spelling(name) for name in row]
@@ -95,6 +99,11 @@ def _with_header(table: Table, profile: Profile, is_asked: bool) -> Table | None
         if is_asked or pc.match_substring_regex(first_row, f"^(?:{bare.first_row})$")[0].as_py():
             return replace(table, names=bare.names)
     return None
+
+
+def _has_title(table: Table, pattern: str) -> bool:
+    cells = (cell for row in (*table.titles, table.names) for cell in row)
+    return pattern == "*" or bool(_places([_spelling(cell) for cell in cells], pattern))
 
 
 def _places(folded: Sequence[str], pattern: str) -> list[int]:
@@ -139,22 +148,27 @@ def read_known(known: Known, read: Callable[[Table, Context], Content], context:
     own = replace(context, options=merged, decisions={})
     content = read(table, own)
 
-    # Only the format and the names go into the settings, so that each later file is read by the profile too.
-    earlier = {key: replace(one, is_setting=key in given) for key, one in context.decisions.items()}
-    context.decisions.clear()
-    context.decide(
-        "format", known.name, "as set" if options.format else f"its columns are those of {profile.publisher}"
-    )
-    context.decisions.update({key: one for key, one in earlier.items() if key != "format"})
-    for key, decision in own.decisions.items():
-        section = key.partition(".")[0]
-        is_given = key.partition(".")[2] in given.get("units", {}) if section == "units" else section in given
-        if section in settings and not is_given:
-            context.decisions[key] = Decision(key, decision.value, "as the profile says", is_setting=False)
-        else:
-            is_kept = is_given or key in ("series", "station") or not profile.variables
-            context.decisions[key] = replace(decision, is_setting=decision.is_setting and is_kept)
+    _record(known, own.decisions, _flat(settings) - _flat(given), _flat(given), context)
     return content
+
+
+def _flat(keys: Mapping[str, Any]) -> set[str]:
+    """The keys as decisions name them."""
+    return {*(key for key in keys if key != "units"), *(f"units.{name}" for name in keys.get("units", ()))}
+
+
+def _record(known: Known, made: Mapping[str, Decision], profiled: set[str], given: set[str], context: Context) -> None:
+    """What the profile says stays out of the settings, so that each later file is read by the profile too."""
+    why = "as set" if context.options.format else f"its columns are those of {known.profile.publisher}"
+    decisions = {**context.decisions, **made}
+    context.decisions.clear()
+    context.decide("format", known.name, why)
+    for key, decision in decisions.items():
+        if key in profiled:
+            context.observe(key, decision.value, "as the profile says")
+        elif key != "format":
+            is_kept = key in given or key.partition(".")[0] in _ALWAYS_KEPT
+            context.decisions[key] = replace(decision, is_setting=decision.is_setting and is_kept)
 
 
 def _is_listed(table: Table, texts: Mapping[str, Sequence[str]]) -> Mask:
@@ -170,7 +184,7 @@ def _time_columns(table: Table, time: Time) -> list[int] | None:
     """Columns side by side if there are such, since the parts of two clocks may share their names."""
     folded = [_spelling(name) for name in table.names]
     places = [_places(folded, pattern) for pattern in time.time]
-    if not all(places):
+    if not all(places) or not _has_title(table, time.title):
         return None
     runs = [start for start in places[0] if all(start + step in own for step, own in enumerate(places))]
     columns = list(range(runs[0], runs[0] + len(places))) if runs else [own[0] for own in places]
@@ -232,7 +246,8 @@ def _with_variables(table: Table, known: Known, source: WeatherSource, settings:
             station, pc.if_else(is_grouped, pc.replace_substring_regex(numbers, r"\D", ""), numbers)
         )
     settings["columns"], settings["units"] = dict(source.columns), {}
-    for name, forms in known.profile.variables.items():
+    for name, every_form in known.profile.variables.items():
+        forms = [form for form in every_form if _has_title(table, form.title)]
         if source.columns:
             asked = [table.find(source.columns[name], "columns")] if name in source.columns else []
             found = [
@@ -246,7 +261,8 @@ def _with_variables(table: Table, known: Known, source: WeatherSource, settings:
         for column, form in found:
             plain = table.with_column(column, _numbers(table, column, form))
             if _has_values(plain, column, as_list(settings.get("missing", ()))):
-                table, settings["columns"][name], settings["units"][name] = plain, table.label(column), form.unit
+                table, settings["columns"][name] = plain, table.label(column)
+                settings["units"] |= {name: form.unit} if form.unit else {}
                 break
     if not settings["columns"]:
         raise NoTable(

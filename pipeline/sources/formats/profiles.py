@@ -42,9 +42,13 @@ class Cells(Section):
 
 
 class Variable(Cells):
-    """`zero` lists other ways to write 0, such as a trace of rain. `leave_out` lists rows by the text of a column."""
+    """`zero` lists other ways to write 0, such as a trace of rain. `leave_out` lists rows by the text of a column.
 
-    unit: str
+    Without a `unit`, the header and the values tell it, as in any table.
+    """
+
+    unit: str | None = None
+    title: str = "*"
     zero: Names = ()
     leave_out: dict[str, Names] = {}
 
@@ -57,6 +61,7 @@ class Time(Section):
     """
 
     time: Names
+    title: str = "*"
     hours_are_times: bool = False
     utc_time: Cells | None = None
     timezone: str | None = None
@@ -67,7 +72,7 @@ class Time(Section):
 
     @property
     def settings(self) -> dict[str, Any]:
-        return self.model_dump(exclude_none=True, exclude={"time", "hours_are_times", "utc_time"})
+        return self.model_dump(exclude_none=True, exclude={"time", "title", "hours_are_times", "utc_time"})
 
 
 class WithoutHeader(Section):
@@ -78,10 +83,14 @@ class WithoutHeader(Section):
 
 
 class Profile(Section):
-    """It fits a table that has all columns of one list in `recognised_by`. One without `variables` is of load."""
+    """It fits a table that has all columns of one list in `recognised_by`. One without `variables` is of load.
+
+    Here, in a time and in a variable, `title` is a pattern that a cell of the header or above it must fit.
+    """
 
     publisher: str
     recognised_by: list[Annotated[Names, Field(min_length=1)]]
+    title: str = "*"
     without_header: WithoutHeader | None = None
     stations_above_header: bool = False
     settings: dict[str, Any] = {}
@@ -93,7 +102,7 @@ class Profile(Section):
     def _makes_a_source(self) -> Self:
         kind = WeatherSource if self.variables else MeterSource
         settings = {key: value for key, value in self.settings.items() if key != "station_column"}
-        units = [{"units": {name: one.unit}} for name, own in self.variables.items() for one in own]
+        units = [{"units": {name: one.unit}} for name, own in self.variables.items() for one in own if one.unit]
         for more in [*(time.settings for time in self.times), *units]:
             try:
                 kind.model_validate({"path": ".", **settings, **more})

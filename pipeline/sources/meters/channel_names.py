@@ -10,9 +10,13 @@ from pipeline.sources.meters.channels import EXPORT, IMPORT
 from pipeline.sources.tables.table import Table, as_text, names_in
 from pipeline.sources.text import words
 
-# OBIS 1.x.x is import and 2.x.x export, as are A+ and A-.
-_IMPORT_CODE = re.compile(r"(?<![\d.])1\.(?:[45789]|29)\.\d|(?<!\w)(?:a ?\+|\+ ?a)(?!\w)|from (?:the )?grid")
-_EXPORT_CODE = re.compile(r"(?<![\d.])2\.(?:[45789]|29)\.\d|(?<![\w-])(?:a-|-a)(?![\w-])|to (?:the )?grid|feed.?in\b")
+# OBIS 1.x.x is import and 2.x.x export, as are A+ and A-, and in Spain AE and AS.
+_IMPORT_CODE = re.compile(
+    r"(?<![\d.])1\.(?:[45789]|29)\.\d|(?<!\w)(?:a ?\+|\+ ?a)(?!\w)|from (?:the )?grid|^ae \(?k?wh"
+)
+_EXPORT_CODE = re.compile(
+    r"(?<![\d.])2\.(?:[45789]|29)\.\d|(?<![\w-])(?:a-|-a)(?![\w-])|to (?:the )?grid|feed.?in\b|^as \(?k?wh"
+)
 _REACTIVE_CODE = re.compile(r"(?<![\d.])[3-8]\.(?:[45789]|29)\.\d|^[kq]\d$|\b[km]va(?:rh?|h)?\b")
 # Australian suffixes.
 _SUFFIXES = {"e": IMPORT, "b": EXPORT}
@@ -24,6 +28,7 @@ _TARIFF = re.compile(
 )
 # A circuit that is metered beside the general supply, as for hot water.
 _CIRCUIT = re.compile(r"\bcontrol+ed(?: load)?(?: ?\d)?\b|^e[2-9]$|\(e[2-9]\)")
+_BARE_CODE = re.compile(r"\b(?:[tfe] ?\d|ht|nt|hp|hc|register ?\d)\b")
 _EXTREME_OR_PHASE = re.compile(r"\b(?:max\w*|min|minimum|l[1-3]|phase ?[1-3abc])\b")
 _MOST_CHANNELS = 24
 _SAMPLE_ROWS = 2000
@@ -63,9 +68,14 @@ def meter_in(name: str) -> str:
     plain = re.sub(r"[(\[].*", "", words.plain(name))
     for pattern in (_TARIFF, _CIRCUIT, _IMPORT_CODE, _EXPORT_CODE, _SUFFIX):
         plain = pattern.sub(" ", plain)
-    groups = (words.IMPORT, words.EXPORT, words.LOAD, words.FILLER, words.ACTIVE)
+    groups = (words.IMPORT, words.EXPORT, words.LOAD, words.FILLER, words.ACTIVE, words.GENERATION)
     own = [word for word in re.findall(r"[^\W_]+", plain) if not any(group.has(word) for group in groups)]
     return " ".join(word for word in own if not words.load_units_in(word))
+
+
+def is_unknown_energy(name: str) -> bool:
+    is_energy = any(unit.is_sum for unit in words.load_units_in(name))
+    return is_energy and direction_of(name) is None and bool(meter_in(name)) and not words.SUPPLY.within(name)
 
 
 def without_repeats(names: Sequence[str], directions: Sequence[int]) -> list[int]:
@@ -88,10 +98,15 @@ def channel_columns(table: Table, columns: list[int]) -> tuple[list[int], list[i
     loads = [at for at in others if names_import(headers[at]) and "net" not in words.words_of(headers[at])]
     if imports and not all(_is_circuit(headers[at]) for at in loads):
         return None  # The load is given beside the exchange with the grid.
-    if not imports and any(unit.factor >= 1 for at in exports for unit in words.load_units_in(headers[at])):
+    if not imports and any(unit.factor >= 1 for at in loads + exports for unit in words.load_units_in(headers[at])):
         return None  # A grid's exports, in MW, are no part of its load.
+    generation = [at for at in others if words.GENERATION.within(headers[at])]
+    if not imports and exports and generation:
+        return None  # Beside both generation and export, consumption is that of the house, and not the import.
+    if not imports and any("net" in words.words_of(headers[at]) for at in others if at not in generation):
+        exports = exports or [at for at in generation if not meter_in(headers[at])]
     is_stated = bool(imports)
-    imports = sorted(imports + loads) or [at for at in others if not meter_in(headers[at])]
+    imports = sorted(imports + loads) or [at for at in others if not meter_in(headers[at]) and at not in generation]
     both = imports + exports
     kept = without_repeats([headers[at] for at in both], [IMPORT] * len(imports) + [EXPORT] * len(exports))
     imports, exports = ([both[place] for place in kept if both[place] in own] for own in (imports, exports))
@@ -104,8 +119,8 @@ def channel_columns(table: Table, columns: list[int]) -> tuple[list[int], list[i
         if len(unmarked) > 1 or len({meter_in(headers[at]) for at in own}) > 1:
             return None
     # T1 and T2 may as well be two transformers.
-    has_circuit = any(_is_circuit(headers[at]) for at in imports)
-    return (imports, exports) if exports or is_stated or has_circuit or _take_turns(table, imports) else None
+    is_worded = not any(_BARE_CODE.search(words.plain(headers[at])) for at in imports)
+    return (imports, exports) if exports or is_stated or is_worded or _take_turns(table, imports) else None
 
 
 def meters_of(table: Table, imports: list[int], exports: list[int]) -> dict[str, list[int]]:
@@ -129,7 +144,7 @@ def _take_turns(table: Table, columns: list[int]) -> bool:
 
 
 def column_of_channels(table: Table, free: list[int], has_meter: bool) -> int | None:
-    """The column whose cells name channels. `has_meter`: another names the meter, so generation is its export."""
+    """The column whose cells name channels. With `has_meter` the table is a meter's, so generation is its export."""
     for column in free:
         sample = set(table.sample(column))
         if (
@@ -143,7 +158,7 @@ def column_of_channels(table: Table, free: list[int], has_meter: bool) -> int | 
         if not names or None in directions or len(names) > _MOST_CHANNELS:
             continue
         is_named = words.CHANNEL.within(table.header(column)) or words.KIND.within(table.header(column))
-        is_worded = any(words.EXPORT.within(name) or words.IMPORT.within(name) for name in names)
+        is_worded = any(group.within(name) for name in names for group in (words.EXPORT, words.IMPORT, words.SUPPLY))
         if not is_named and not (is_worded and len(set(map(meter_in, names))) == 1 < len(set(directions))):
             continue
         if EXPORT in directions or all(direction_of(name) or is_tariff(name) or _is_circuit(name) for name in names):

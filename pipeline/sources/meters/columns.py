@@ -48,6 +48,14 @@ def choose_values(table: Table, times: set[int], options: MeterReading, context:
     idle = [column for column in empty if channel_names.direction_of(table.header(column)) == EXPORT]
     if not options.channel_column and (channels := channel_names.channel_columns(table, likely + idle + exports)):
         imports, exports = channels[0], exports or channels[1]
+        unknown = [
+            at for at in likely if at not in imports + exports and channel_names.is_unknown_energy(table.header(at))
+        ]
+        if unknown:
+            context.warn(
+                f"{table.origin}: {listed(table.labels(unknown))} is not counted, as nothing says whether it is import "
+                "or export. If it is either, add it to value or export for this source."
+            )
         context.decide("value", table.labels(imports), "what the meter draws from the grid")
         if exports and not options.export:
             context.decide("export", table.labels(exports), "what it feeds into the grid")
@@ -85,7 +93,7 @@ def may_be_load(table: Table, column: int) -> bool:
         return True
     if is_long_code(table, column) or channel_names.is_reactive(header):
         return False
-    is_whole = all(cell.isdigit() for cell in cells)
+    is_whole = all(cell.removeprefix("'").isdigit() for cell in cells)
     is_row_number = is_whole and len(cells) > 3 and cells[:4] in (list("0123"), list("1234")) and column == 0
     is_bare = not re.search(r"\d", header) and len(words.words_of(header)) <= 3
     describes = is_bare and any(group.within(header) for group in (*_CALENDAR, words.IDENTIFIER))
@@ -107,6 +115,10 @@ def _among(table: Table, likely: list[int]) -> tuple[list[int], str]:
             return loads, "the only column that is named as load"
     if [column for column in likely if not words.SUPPLY.within(headers[column])] == loads and len(loads) == 1:
         return loads, "it is named as load, and the others as generation or exchange"
+    sums = [column for column in with_unit if words.load_units_in(headers[column])[0].is_sum]
+    is_pair = len(with_unit) == 2 and len({channel_names.meter_in(headers[column]) for column in with_unit}) == 1
+    if is_pair and len(sums) == 1 and not any(words.SUPPLY.within(headers[column]) for column in with_unit):
+        return sums, "the other column gives the same as power"
     for family in (likely, loads):
         names = {headers[column] for column in family}
         if len(names) == len(family) > 1 and len(set(map(words.words_of, names))) == 1:

@@ -16,7 +16,7 @@ from pipeline.sources.meters.columns import choose_values, export_columns
 from pipeline.sources.meters.content import Content, joined, readings_frame
 from pipeline.sources.meters.power import Power, powers_of
 from pipeline.sources.meters.series import Groups, groups_of
-from pipeline.sources.meters.status import Status, statuses
+from pipeline.sources.meters.status import statuses
 from pipeline.sources.tables.numbers import read_numbers
 from pipeline.sources.tables.table import Table, with_file_name
 from pipeline.sources.text import words
@@ -40,22 +40,16 @@ def read_meters(table: Table, options: MeterReading, context: Context) -> Conten
     naming = {table.find(name, "series_column") for name in set_by_user if table.has(name)}
     status = statuses(table, [column for column in free if column not in naming], rows.values, options, context)
     groups = groups_of(rows, [at for at in free if at not in {one.column for one in status.values()}], options, context)
-    if (
-        groups.channels
-        and not (is_load := np.array([way is not None for _, way in groups.channels])[groups.codes]).all()
-    ):
+    is_load = np.array([direction is not None for _, direction in groups.channels or ()])
+    if not is_load.all():
         if not is_load.any():
             raise NoTable(f"{table.origin}: none of its channels is active power or energy.")
-        rows, groups = rows.keep(is_load), replace(groups, codes=groups.codes[is_load])
-        status = {
-            at: Status(one.column, one.is_missing[is_load], one.is_estimated[is_load]) for at, one in status.items()
-        }
+        kept = is_load[groups.codes]
+        rows, groups = rows.keep(kept), replace(groups, codes=groups.codes[kept])
+        status = {column: own.take(kept) for column, own in status.items()}
 
     values = [read_numbers(rows.table, column, context) for column in rows.values]
-    values = [
-        np.where(status[at].is_missing, np.nan, own) if at in status else own
-        for at, own in zip(rows.values, values, strict=True)
-    ]
+    values = [status[at].applied(own) if at in status else own for at, own in zip(rows.values, values, strict=True)]
     instants = _instants(rows, groups, first_values(rows, values), context)
     powers = powers_of(rows, groups, instants, values, status, options, context)
     if not powers:
@@ -138,8 +132,11 @@ def _as_meters(
 ) -> Content:
     """One series for each meter, of the channels in its columns or its rows."""
     table = rows.table
+    detected = context.decisions["export"].value if "export" in context.decisions else ()
     exports = export_columns(table, options) or [
-        place for place in rows.values if channel_names.direction_of(table.header(place)) == EXPORT
+        place
+        for place in rows.values
+        if table.label(place) in detected or channel_names.direction_of(table.header(place)) == EXPORT
     ]
     imports = [place for place in rows.values if place not in exports]
     by_column = {place: name for name, own in channel_names.meters_of(table, imports, exports).items() for place in own}

@@ -50,7 +50,7 @@ def groups_of(rows: Rows, free: list[int], options: MeterReading, context: Conte
         ]
         return _with_channels(rows, columns, free, options, context)
     naming = [table.find(name, "series_column") for name in options.series_column or ()]
-    has_meter = bool(naming) or any(_rank(table, column) == _METER for column in free)
+    has_meter = bool(naming) or any(_rank(table, column) == _METER for column in free) or _is_in_kilowatts(rows, free)
     found = channel_names.column_of_channels(table, [column for column in free if column not in naming], has_meter)
     if (
         found is not None
@@ -60,7 +60,21 @@ def groups_of(rows: Rows, free: list[int], options: MeterReading, context: Conte
     ):
         context.decide("channel_column", table.labels([found]), "it tells import from export, or the tariffs apart")
         return _with_channels(rows, [found], free, options, context)
-    return Groups(*_meters(rows, free, None, options, context))
+    codes, meters = _meters(rows, free, None, options, context)
+    exports = [name for name in (meters or [])[:_MOST_NAMING_COLUMNS] if words.EXPORT.within(name)]
+    if exports and len(meters or []) > 1 and not options.series_column:
+        context.warn(
+            f"{table.origin}: {listed(exports)} is read as a series of load. If it is a meter's export, set "
+            "channel_column and export for this source (flags: --channel-column, --export)."
+        )
+    return Groups(codes, meters)
+
+
+def _is_in_kilowatts(rows: Rows, free: list[int]) -> bool:
+    """Or in watts or their hours, as a meter's readings are and a grid's are not."""
+    table = rows.table
+    texts = [*map(table.header, rows.values), *(cell for column in free for cell in table.sample(column)[:1])]
+    return any(unit.factor < 1 for text in texts for unit in words.load_units_in(text))
 
 
 def _are_channels(rows: Rows, column: int, free: list[int], options: MeterReading, context: Context) -> bool:
@@ -197,5 +211,5 @@ def _can_name(table: Table, column: int) -> bool:
     if words.load_units_in(header) or words.NOT_LOAD.within(header):
         return False
     is_named = _rank(table, column) != _OTHER or words.IDENTIFIER.within(header)
-    are_whole = all(cell.isdigit() for cell in cells) or is_long_code(table, column)
+    are_whole = all(cell.removeprefix("'").isdigit() for cell in cells) or is_long_code(table, column)
     return is_named and are_whole and not may_be_load(table, column)

@@ -5,14 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pipeline.core.grid import Mask
+from pipeline.core.grid import Floats, Mask
 from pipeline.core.settings.sources import MeterReading
 from pipeline.sources.context import Context, listed, quoted
 from pipeline.sources.tables.numbers import is_numeric
 from pipeline.sources.tables.table import Table, distinct
 from pipeline.sources.text import words
 
-_SOUND, _ESTIMATED, _MISSING, _UNKNOWN = range(4)
+_SOUND, _ESTIMATED, _MISSING, _IDLE, _UNKNOWN = range(5)
+_NO_FLOW = re.compile(r"no (?:consumption|usage)|geen verbruik|kein verbrauch|pas de consommation")
 _NO_READING = re.compile(
     r"missing|no (?:data|read\w*|value)|not (?:available|received|read|usable)|unavailable|^null$|invalid|unusable"
     r"|fehl|kein\w* (?:wert|daten)|ungultig|nicht verwendbar|manquant|ontbre|geen gegevens|puuttu|mangl|saknas|sin dato"
@@ -24,7 +25,7 @@ _ESTIMATE = re.compile(
 )
 _MEASURED = re.compile(
     r"actual|measured|metered|valid|\bok\b|good|\breal|final|verified|normal|^read$|wahr|gemessen|gultig|\breel|mesure"
-    r"|gemeten|uitgelezen|geen verbruik|mitattu|malt|uppmatt|non.?estim|not estim"
+    r"|gemeten|uitgelezen|mitattu|malt|uppmatt|non.?estim|not estim"
 )
 # The letters of AEMO and of Britain's settlement, Spain's R for real, and Germany's W for wahr.
 _LETTERS = {"a": _SOUND, "r": _SOUND, "w": _SOUND, "e": _ESTIMATED, "s": _ESTIMATED, "f": _ESTIMATED}
@@ -36,11 +37,18 @@ _MOST_STATUSES = 30
 
 @dataclass(frozen=True, eq=False)
 class Status:
-    """For each row of a table."""
+    """For each row of a table. In an idle one nothing flowed, and a blank is zero."""
 
     column: int
     is_missing: Mask
     is_estimated: Mask
+    is_idle: Mask
+
+    def take(self, rows: Mask) -> "Status":
+        return Status(self.column, self.is_missing[rows], self.is_estimated[rows], self.is_idle[rows])
+
+    def applied(self, values: Floats) -> Floats:
+        return np.where(self.is_missing, np.nan, np.where(self.is_idle & np.isnan(values), 0, values))
 
 
 def statuses(
@@ -61,7 +69,8 @@ def statuses(
     following = {status.column - 1: status for status in known}
     if len(known) > 1 and len(values) > 1 and set(values) & set(following):
         return {column: following[column] for column in values if column in following}
-    return dict.fromkeys(values, Status(known[0].column, is_missing, is_estimated))
+    is_idle = np.any([status.is_idle for status in known], axis=0)
+    return dict.fromkeys(values, Status(known[0].column, is_missing, is_estimated, is_idle))
 
 
 def _status(table: Table, column: int, is_given: bool, context: Context) -> Status | None:
@@ -90,9 +99,9 @@ def _status(table: Table, column: int, is_given: bool, context: Context) -> Stat
             f"{table.origin}: rows whose {quoted(table.label(column))} is {listed(unknown)} were read as sound. To "
             "leave some out, list the others under where. If it is no status, set status_column: none."
         )
-    if not np.isin(meanings, (_ESTIMATED, _MISSING)).any():
+    if not np.isin(meanings, (_ESTIMATED, _MISSING, _IDLE)).any():
         return None
-    return Status(column, (meanings == _MISSING)[codes], (meanings == _ESTIMATED)[codes])
+    return Status(column, *((meanings == meaning)[codes] for meaning in (_MISSING, _ESTIMATED, _IDLE)))
 
 
 def _meaning(text: str, letter: str) -> int:
@@ -102,6 +111,8 @@ def _meaning(text: str, letter: str) -> int:
         return _LETTERS.get(letter[0], _UNKNOWN)
     if _ESTIMATE.search(plain) and not re.search(r"\b(?:not|non).?estim", plain):
         return _ESTIMATED
+    if _NO_FLOW.search(plain):
+        return _IDLE
     if _NO_READING.search(plain):
         return _MISSING
     return _SOUND if not plain or _MEASURED.search(plain) else _UNKNOWN

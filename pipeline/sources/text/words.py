@@ -93,13 +93,15 @@ NOT_LOAD = vocabulary(
     "~longitude version revision ~duration resolution unnamed 予測 予想 预测 温度 気温 价格 使用率 无功"
 )
 SUPPLY = vocabulary(
-    "~generat ~produc ~erzeug ~einspeis ~inject ~capacit ~solar pv wind export flow ~interchange 发电 発電 供給"
+    "~generat ~produc ~produk ~erzeug ~einspeis ~injec ~capacit ~solar pv wind export flow ~interchange 发电 発電 供給"
 )
+GENERATION = vocabulary("~generat ~produc ~produk ~erzeug solar")
 IMPORT = vocabulary(
     "import imports imported delivered purchased bought ~bezug afname levering ~soutir ~prelev ~pobran pobor 買電 正向"
 )
 EXPORT = vocabulary(
-    "export exports exported received returned sold surplus ~einspeis abgabe ~inject ~teruglever ~excedent ~vertid "
+    "export exports exported received returned sold surplus ~einspeis abgabe lieferung ~rucklief ~injec "
+    "~teruglever ~excedent ~vertid "
     "~immess ~immissi ~oddan 売電 反向 上网"
 )
 ACTIVE = vocabulary("active actieve ~wirk grid netz general supply interval meter reading register sensor tariff")

@@ -64,7 +64,7 @@ def _kind(cell: str) -> str:
     if re.fullmatch(r"0[.,]\d{3,}(e0)?|0[.,]\d*5(e0)?", cell):
         return "fraction"
     if (
-        re.search(r"\d[:h時时]|\d ?[ap]\.?m", cell, re.I)
+        re.search(r"\d[:h時时]|\d ?[ap]\.?m|^\d{4} ?(utc|z)$", cell, re.I)
         and not math.isnan(read_clock(cell).seconds)
         and cell[0] not in "+-"
     ):
@@ -199,7 +199,10 @@ def _counts_time(table: Table, column: int) -> bool:
         return False
     is_named = any(group.within(header) for group in (words.HOUR, words.PERIOD, words.MINUTE))
     is_named = is_named or words.words_of(header) in (("time",), ("zeit",), ("uhrzeit",))
-    return is_named and not words.NOT_LOAD.within(header) and (len(set(table.sample(column))) > 1 or len(table) == 1)
+    # Hourly values may all be stamped at half past.
+    is_minute = words.words_of(header) == ("minute",) and set(table.sample(column)) == {"30"}
+    varies = len(set(table.sample(column))) > 1 or len(table) == 1 or is_minute
+    return is_named and not words.NOT_LOAD.within(header) and varies
 
 
 def _hour_and_part(table: Table, numbers: list[int]) -> Roles:

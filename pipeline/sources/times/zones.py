@@ -22,6 +22,7 @@ _EUROPEAN = {"cet": "CET", "cest": "CET", "mez": "CET", "mesz": "CET", "eet": "E
 _PREVAILING = {"ept": "EST5EDT", "cpt": "CST6CDT", "mpt": "MST7MDT", "ppt": "PST8PDT"}
 # A header may name one half of the year and mean the other too, so these do not settle the zone.
 _ONE_SEASON = re.compile(r"(?:[ecmp]|a[ecw]|nz)[sd]t|[jk]st")
+_STANDARD_TIME = re.compile(r"\blst\b|local standard time")
 _ZONE_TITLE = re.compile(r"(?:time ?zone|zeitzone|fuseau horaire|times? (?:are|is)(?: given)? in|timestamps in)\W*(.*)")
 
 
@@ -106,6 +107,12 @@ def zone_of(table: Table, time_columns: list[int], context: Context) -> Zone:
         zone = stated
         if zone.fixed is None or zone.fixed % 3600 == 0:
             context.decide("timezone", _setting_for(zone), "the file names it")
+    elif _STANDARD_TIME.search(fold(header)) and context.options.clock_changes is None:
+        context.decide("timezone", context.site_zone, "the header says local time")
+        context.decide("clock_changes", False, "the header says standard time")
+        return Zone(context.site_zone, standard_offset(context.site_zone))
+    elif {"local", "lokal", "ortszeit"} & set(words_of(header)):
+        zone = Zone(context.decide("timezone", context.site_zone, "the header says local time"))
     else:
         zone = Zone(context.guess("timezone", context.site_zone, "the site's zone, as the file names no other"))
     if context.options.clock_changes is False and zone.fixed is None:
@@ -180,6 +187,8 @@ def _in_titles(table: Table, context: Context) -> Zone | None:
     for key, value in pairs:
         if words_of(key) == ("utc", "offset", "seconds") and re.fullmatch(r"-?\d{1,5}(\.0)?", value):
             return Zone(context.site_zone, float(value))
+        if words_of(key) in (("time", "zone"), ("timezone",)) and re.fullmatch(r"[-+]?(\d|1[0-4])(\.[05])?", value):
+            return Zone(context.site_zone, float(value) * 3600)
     for text in [f"{key} {value}" for key, value in pairs] + [cell for row in table.titles for cell in row]:
         if (match := _ZONE_TITLE.search(text.lower())) and (zone := _named_in(text[match.start(1) :], table, context)):
             return zone

@@ -23,7 +23,8 @@ _NAMES = {
     "wind_speed": vocabulary("wind ~windspeed wspd ~windgeschw vent viento 风速 風速 풍속"),
 }
 _OTHER_QUANTITY = vocabulary(
-    "~dew wet ~wetbulb apparent feels soil sea water ~departure gust gusts ~direction dir deg peak ~probab hours "
+    "~dew ~taupunkt orvalho rocio rosee ~dauwpunt "
+    "wet ~wetbulb apparent feels soil sea water ~departure gust gusts ~direction dir deg peak ~probab hours "
     "~monthly normal ~normals flag quality code direct diffuse specific chill equipment sustained generation capacity "
     "duration backup"
 )
@@ -51,6 +52,7 @@ class Impossible(Unsettled):
 
 def variable_named(header: str) -> str | None:
     plain = re.sub(r"(?i)[(\[].*|deg(rees?)?[ _]?[cf]", "", header)
+    plain = re.sub(r"(?i)\bt_?2m", "temperature", plain)  # The weather models' name for it.
     found = [variable for variable, names in _NAMES.items() if names.within(plain)]
     if len(found) != 1 or _OTHER_QUANTITY.within(plain):
         return None

@@ -54,6 +54,24 @@ FILES = [
     ("bom", "Australia/Sydney",
      json.dumps({"observations": {"data": [{"wmo": 9, "aifstime_utc": f"2024070112{minute}00", "air_temp": 21.5,
                                             "rel_hum": 60} for minute in ("30", "00")]}}), {"humidity": 60}),
+    ("noaa_lcd", "America/New_York",
+     "STATION,DATE,HourlyDryBulbTemperature,HourlyWindSpeed\n7,2024-07-01T07:00:00,70.7,10\n7,2024-07-01T08:00:00,72,8\n",
+     {"wind_speed": 4.4704}),
+    ("meteo_france", "Europe/Paris", "NUM_POSTE;AAAAMMJJHH;T;QT;GLO\n7;2024070112;21.5;1;180\n7;2024070113;22.0;1;90\n",
+     {"irradiance": 500}),
+    ("meteoswiss", "Europe/Zurich",
+     "station_abbr;reference_timestamp;tre200s0;fu3010z0\nXYZ;01.07.2024 12:00;21.5;18\nXYZ;01.07.2024 12:10;22;9\n",
+     {"wind_speed": 5}),
+    ("met_eireann", "Europe/Dublin",
+     "Station: X\n\ndate,ind,temp,ind,wetb,wdsp\n01-jul-2024 12:00,0,21.5,0,15,10\n01-jul-2024 13:00,0,22,0,15,9\n",
+     {"wind_speed": 5.1444}),
+    ("era5", "Europe/Berlin", "valid_time,t2m,latitude,longitude\n2024-07-01 12:00:00,294.65,52.5,13.5\n", {}),
+    ("pvgis", "Europe/Rome", "time,H_sun,T2m,WS10m\n20240701:1200,60,21.5,3\n20240701:1300,55,22,4\n",
+     {"wind_speed": 3}),
+    *(("nasa_power", "Europe/Berlin",
+       f"Dates: 07/01/2024 through 07/01/2024 in {clock}\nALLSKY_SFC_SW_DWN  Irradiance (MJ/hr)\n-END HEADER-\n"
+       f"YEAR,MO,DY,HR,T2M,ALLSKY_SFC_SW_DWN\n2024,7,1,{hour},21.5,1.8\n2024,7,1,{hour + 1},-999,0.9\n",
+       {"irradiance": 500}) for clock, hour in (("UTC", 12), ("LST", 13))),
 ]  # fmt: skip
 
 
@@ -66,6 +84,26 @@ def test_a_publishers_file_is_read_in_its_zone_and_units(name, zone, text, other
     assert tuple(first.loc["temperature", ["time", "interval_minutes"]]) == (pd.Timestamp("2024-07-01 12:00Z"), 0)
     with pytest.raises(InputError, match="this is weather from"):
         read(text, zone)
+
+
+@pytest.mark.parametrize(
+    ("zone", "text"),
+    [
+        ("America/Toronto", "Date,Hour,Market Demand,Ontario Demand\n2024-07-01,8,9,5\n2024-07-01,9,8,4\n"),
+        (
+            "Australia/Sydney",
+            "REGION,SETTLEMENTDATE,TOTALDEMAND,RRP\nX1,2024/07/01 22:30,5,9\nX1,2024/07/01 23:00,4,9\n",
+        ),
+        (
+            "Europe/Paris",
+            "Identifiant PRM;Unite\n1;W\nHorodate;Valeur\n2024-07-01T14:30+02:00;5000000\n2024-07-01T15:00+02:00;7\n",
+        ),
+    ],
+    ids=["ieso", "aemo", "enedis"],
+)
+def test_a_publishers_load_is_read_on_its_clock(zone, text):
+    first = read(text, zone).iloc[0]
+    assert (first["interval_start"], first["load_mw"]) == (pd.Timestamp("2024-07-01 12:00Z"), 5)
 
 
 def test_stations_side_by_side_are_told_apart():

@@ -36,6 +36,9 @@ def long(header, channels):
         wide("Import kWh,Import T1 kWh,Import T2 kWh,Export kWh", DRAWN, DRAWN * IS_DAY, DRAWN * ~IS_DAY, FED),
         wide("Import kWh,Import kW,Export kWh,Max import kW", DRAWN, DRAWN, FED, DRAWN * 2),
         wide("Usage kWh,Controlled load kWh,Export kWh", DRAWN - 5, [5] * 48, FED),
+        wide("Consumption kWh,Generation kWh,Net kWh", DRAWN, FED, DRAWN - FED),
+        wide("AE_kWh,AS_kWh", DRAWN, FED),
+        long("which", {"Consumption": DRAWN, "Surplus Generation": FED}),
         long("type", {"Active import": DRAWN, "Active export": FED, "Reactive import": DRAWN}),
         long("register", {"E1": DRAWN - 5, "E2": [5] * 48, "B1": FED}),
         long("flow", {"Consumption": DRAWN, "Generation": FED}),
@@ -140,6 +143,16 @@ def test_a_missing_reading_is_not_zero_and_an_estimate_is_marked(header, sound, 
     assert len(read(text, status_column="none", series="a")) == 4
 
 
+def test_a_blank_is_zero_where_the_status_says_that_nothing_flowed():
+    frame = read(wide("kWh,Status", [4, np.nan, 3], ["Valid", "No consumption", "Valid"], times=HOURS[:3]))
+    assert_readings(frame, HOURS[:3], 60, [0.004, 0, 0.003])
+
+
+def test_energy_that_is_neither_import_nor_export_is_reported():
+    _, context = read_with_context(wide("Import T1 kWh,Import T2 kWh,Uitvoer kWh", DRAWN, DRAWN, FED))
+    assert "'Uitvoer kWh' is not counted" in context.warnings[0]
+
+
 def test_a_flag_or_a_note_marks_estimates_and_a_measured_row_replaces_one():
     for header, marks in (("Estimated?", "NYN"), ("Notes", ["", "* This was estimated", ""])):
         assert list(read(wide(f"kWh,{header}", [4, 5, 3], marks, times=HOURS[:3]))["estimated"]) == [False, True, False]
@@ -158,6 +171,7 @@ def test_a_status_that_is_not_known_is_reported():
         ("Day-ahead forecast,Load MW", DRAWN * 300.37 + 20_000, "Load MW"),
         ("Wind forecast in area 5,Load MW", np.arange(48) // 4 % 5 + 400, "Load MW"),
         ("Wind generation (MW),Control area load (MW)", FED + 3, "Control area load (MW)"),
+        ("Power (MW),Energy (MWh)", DRAWN, "Energy (MWh)"),
         ("Käyttöpaikka,Määrä", [643_000_000_000_000_001] * 48, "643000000000000001"),
     ],
 )

@@ -124,3 +124,14 @@ def test_prices_that_are_listed_only_when_they_change_are_reported(stamps, warni
     text = lines("time,price", [f"{stamp},{n % 3}" for n, stamp in enumerate(stamps)])
     _, context = read_with_context(text, "Europe/Berlin", kind=TariffSource)
     assert sum("end before the next starts" in warning for warning in context.warnings) == warnings
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Date/Time (LST),temp\n2024-07-01 05:30,20\n2024-07-01 06:30,21\n",
+        "Source,Place,Time Zone\nModel,A,-7\nYear,Month,Day,Hour,Minute,temp\n2024,7,1,0,30,9\n2024,7,1,5,30,20\n",
+    ],
+)
+def test_standard_time_in_a_header_and_an_offset_in_a_title_settle_the_clock(text):
+    assert weather(text, "America/Denver").query("value == 20")["time"].item() == pd.Timestamp("2024-07-01 12:30Z")
