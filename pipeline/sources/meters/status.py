@@ -4,19 +4,22 @@ import re
 from dataclasses import dataclass
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from pipeline.core.grid import Floats, Mask
 from pipeline.core.settings.sources import MeterReading
 from pipeline.sources.context import Context, listed, quoted
 from pipeline.sources.tables.numbers import is_numeric
-from pipeline.sources.tables.table import Table, distinct
+from pipeline.sources.tables.table import Table, as_text, distinct
 from pipeline.sources.text import words
 
 _SOUND, _ESTIMATED, _MISSING, _IDLE, _UNKNOWN = range(5)
 _NO_FLOW = re.compile(r"no (?:consumption|usage)|geen verbruik|kein verbrauch|pas de consommation")
 _NO_READING = re.compile(
     r"missing|no (?:data|read\w*|value)|not (?:available|received|read|usable)|unavailable|^null$|invalid|unusable"
-    r"|fehl|kein\w* (?:wert|daten)|ungultig|nicht verwendbar|manquant|ontbre|geen gegevens|puuttu|mangl|saknas|sin dato"
+    r"|fehl(?:t|end|wert)|kein\w* (?:wert|daten)|ungultig|nicht verwendbar"
+    r"|manquant|ontbre|geen gegevens|puuttu|mangl|saknas|sin dato"
     r"|欠測|缺失"
 )
 _ESTIMATE = re.compile(
@@ -30,6 +33,8 @@ _MEASURED = re.compile(
 # The letters of AEMO and of Britain's settlement, Spain's R for real, and Germany's W for wahr.
 _LETTERS = {"a": _SOUND, "r": _SOUND, "w": _SOUND, "e": _ESTIMATED, "s": _ESTIMATED, "f": _ESTIMATED}
 _LETTERS |= {"n": _MISSING, "m": _MISSING}
+# A letter may have the number of a method after it, as in S14.
+_LETTER = re.compile(r"[a-z]\d{0,2}")
 _YES, _NO = {"1", "true", "yes", "y", "x", "ja"}, {"0", "false", "no", "n", "nein"}
 _SEARCHED_COLUMNS = 200
 _MOST_STATUSES = 30
@@ -58,7 +63,9 @@ def statuses(
     if options.status_column:
         name = context.given("status_column", options.status_column)
         free = [] if name.lower() == "none" else [table.find(name, "status_column")]
-    found = [_status(table, column, bool(options.status_column), context) for column in free[:_SEARCHED_COLUMNS]]
+    found = [
+        _status(table, column, values, bool(options.status_column), context) for column in free[:_SEARCHED_COLUMNS]
+    ]
     known = [status for status in found if status]
     if not known:
         return {}
@@ -73,28 +80,33 @@ def statuses(
     return dict.fromkeys(values, Status(known[0].column, is_missing, is_estimated, is_idle))
 
 
-def _status(table: Table, column: int, is_given: bool, context: Context) -> Status | None:
+def _status(table: Table, column: int, values: list[int], is_given: bool, context: Context) -> Status | None:
     header = table.header(column)
     asks = _meaning(header, "") if len(words.words_of(header)) <= 3 else _UNKNOWN
     is_named = is_given or words.STATUS.within(header) or asks in (_ESTIMATED, _MISSING)
     if not is_named and not (words.REMARK.within(header) or words.KIND.within(header)):
         return None
-    if is_numeric(table, column) and not set(table.sample(column)) <= {"0", "1"} and not is_given:
+    is_question = asks in (_ESTIMATED, _MISSING)
+    if is_numeric(table, column) and not is_question:
         return None
     codes, texts = distinct(table.columns[column])
     if len(texts) > _MOST_STATUSES and not is_given:
         return None
     cells = [words.plain(text) for text in texts.to_pylist()]
-    if asks in (_ESTIMATED, _MISSING) and set(cells) <= _YES | _NO | {""}:
+    are_answers = set(cells) <= _YES | _NO | {""}
+    if is_question and are_answers:
         meanings = np.array([asks if cell in _YES else _SOUND for cell in cells])
     else:
-        # Y and N answer a question that the header does not put, and a letter in any other column may mean anything.
+        # A letter in a column that is no status may mean anything.
         has_letters = (is_named and "y" not in cells) or {"a", "e"} <= set(cells) <= {"a", "e", "s", ""}
         meanings = np.array([_meaning(cell, cell if has_letters else "") for cell in cells])
-    if not is_named:
-        meanings[meanings == _MISSING] = _MISSING if words.KIND.within(header) else _UNKNOWN
+        for place in np.flatnonzero(meanings == _MISSING):
+            # M may be measured and N normal, and a remark may speak of anything. Then the rows have values.
+            is_doubtful = _LETTER.fullmatch(cells[place]) or not is_named
+            if is_doubtful and not _are_empty(table, values, codes == place):
+                meanings[place] = _UNKNOWN
     unknown = [texts[at].as_py() for at in np.flatnonzero(meanings == _UNKNOWN)]
-    if is_named and unknown and len(texts) > 1:
+    if is_named and unknown and len(texts) > 1 and not are_answers:
         context.warn(
             f"{table.origin}: rows whose {quoted(table.label(column))} is {listed(unknown)} were read as sound. To "
             "leave some out, list the others under where. If it is no status, set status_column: none."
@@ -104,10 +116,18 @@ def _status(table: Table, column: int, is_given: bool, context: Context) -> Stat
     return Status(column, *((meanings == meaning)[codes] for meaning in (_MISSING, _ESTIMATED, _IDLE)))
 
 
+def _are_empty(table: Table, values: list[int], rows: Mask) -> bool:
+    """Whether in one column of values most of these rows are blank, zero or a code such as -999."""
+    cells = (as_text(table.columns[column].filter(pa.array(rows))) for column in values[:_SEARCHED_COLUMNS])
+    return any(
+        np.mean(pc.match_substring_regex(own, r"^([^1-9]*|-9+[.,]?[09]*)$").to_numpy(zero_copy_only=False)) > 0.9
+        for own in cells
+    )
+
+
 def _meaning(text: str, letter: str) -> int:
-    """A letter may have the number of a method after it, as in S14."""
     plain = words.plain(text)
-    if re.fullmatch(r"[a-z]\d{0,2}", letter):
+    if _LETTER.fullmatch(letter):
         return _LETTERS.get(letter[0], _UNKNOWN)
     if _ESTIMATE.search(plain) and not re.search(r"\b(?:not|non).?estim", plain):
         return _ESTIMATED

@@ -160,6 +160,11 @@ def test_a_flag_or_a_note_marks_estimates_and_a_measured_row_replaces_one():
     assert_readings(frame, HOURS[:2], 60, [0.004, 0.003])
 
 
+@pytest.mark.parametrize(("header", "marks"), [("Status", "MME"), ("Holiday flag", "NNN"), ("Holiday flag", "010")])
+def test_a_letter_means_missing_only_where_there_is_no_value(header, marks):
+    assert len(read(wide(f"kWh,{header}", [4, 5, 3], marks, times=HOURS[:3]))) == 3
+
+
 def test_a_status_that_is_not_known_is_reported():
     frame, context = read_with_context(wide("kWh,Status", [4, 5, 3], ["OK", "Q7X", "OK"], times=HOURS[:3]))
     assert (len(frame), "'Q7X' were read as sound" in context.warnings[0]) == (3, True)
