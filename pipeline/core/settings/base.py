@@ -1,6 +1,7 @@
 """What every section of the settings has in common."""
 
 import os
+from functools import cache
 from pathlib import Path
 from typing import Annotated, Any
 from zoneinfo import available_timezones
@@ -9,9 +10,12 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, mod
 
 from pipeline.core.errors import nearest
 
+# Listing them opens some 600 files.
+_zones = cache(available_timezones)
+
 
 def known_zone(name: str) -> str:
-    zones = available_timezones()
+    zones = _zones()
     if name not in zones:
         hint = nearest(name, sorted(zones))
         raise ValueError(f"'{name}' is not a time zone.{hint} Use an IANA name such as Europe/Berlin.")

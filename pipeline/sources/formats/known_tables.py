@@ -4,6 +4,7 @@ import fnmatch
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -40,6 +41,7 @@ class Known:
     table: Table
 
 
+@lru_cache(maxsize=1 << 16)
 def _spelling(name: str) -> str:
     """A column's name without what resaving changes: case, width, spaces, underscores and a comment's mark."""
     return re.sub(r"[\s_#]", "", fold(name))

@@ -115,7 +115,7 @@ class Profile(Section):
 
 def profiles(folder: Path | None) -> dict[str, Profile]:
     """By name, which is that of the file. The user's come first, and replace any of the same name."""
-    own = {path.stem: _load(path) for path in _files(folder / FOLDER)} if folder else {}
+    own = {path.stem: _parsed(_text(path), str(path)) for path in _files(folder / FOLDER)} if folder else {}
     return own | {name: profile for name, profile in _built_in().items() if name not in own}
 
 
@@ -127,7 +127,9 @@ def own_profiles_digest(folder: Path) -> str:
 
 @lru_cache(maxsize=1)
 def _built_in() -> dict[str, Profile]:
-    return {path.stem: _load(path) for path in _files(_BUILT_IN)}
+    """With the parser in C, which is ten times as quick but has no limit on nesting, so not for the user's files."""
+    loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+    return {path.stem: Profile.model_validate(yaml.load(_text(path), loader)) for path in _files(_BUILT_IN)}
 
 
 def _files(folder: Path) -> list[Path]:
@@ -140,10 +142,6 @@ def _text(path: Path) -> bytes:
             return file.read(_LARGEST_BYTES + 1)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Check that this profile can be read.") from error
-
-
-def _load(path: Path) -> Profile:
-    return _parsed(_text(path), str(path))
 
 
 @lru_cache(maxsize=256)

@@ -10,12 +10,12 @@ from pipeline.sources.meters.channels import EXPORT, IMPORT
 from pipeline.sources.tables.table import Table, as_text, names_in
 from pipeline.sources.text import words
 
-# OBIS 1.x.x is import and 2.x.x export, as are A+ and A-, and in Spain AE and AS.
+# OBIS 1.x.x is import and 2.x.x export, as are A+ and A-, and in Spain AE and AS, and in Australia GC and GG.
 _IMPORT_CODE = re.compile(
-    r"(?<![\d.])1\.(?:[45789]|29)\.\d|(?<!\w)(?:a ?\+|\+ ?a)(?!\w)|from (?:the )?grid|^ae \(?k?wh"
+    r"(?<![\d.])1\.(?:[45789]|29)\.\d|(?<!\w)(?:a ?\+|\+ ?a)(?!\w)|from (?:the )?grid|^ae \(?k?wh|^gc$"
 )
 _EXPORT_CODE = re.compile(
-    r"(?<![\d.])2\.(?:[45789]|29)\.\d|(?<![\w-])(?:a-|-a)(?![\w-])|to (?:the )?grid|feed.?in\b|^as \(?k?wh"
+    r"(?<![\d.])2\.(?:[45789]|29)\.\d|(?<![\w-])(?:a-|-a)(?![\w-])|to (?:the )?grid|feed.?in\b|^as \(?k?wh|^gg$"
 )
 _REACTIVE_CODE = re.compile(r"(?<![\d.])[3-8]\.(?:[45789]|29)\.\d|^[kq]\d$|\b[km]va(?:rh?|h)?\b")
 # Australian suffixes.
@@ -27,7 +27,7 @@ _TARIFF = re.compile(
     r"|(?<![\d.])[12]\.(?:[89]|29)\.[1-9]"
 )
 # A circuit that is metered beside the general supply, as for hot water.
-_CIRCUIT = re.compile(r"\bcontrol+ed(?: load)?(?: ?\d)?\b|^e[2-9]$|\(e[2-9]\)")
+_CIRCUIT = re.compile(r"\bcontrol+ed(?: load)?(?: ?\d)?\b|^cl$|^e[2-9]$|\(e[2-9]\)")
 _BARE_CODE = re.compile(r"\b(?:[tfe] ?\d|ht|nt|hp|hc|register ?\d)\b")
 _EXTREME_OR_PHASE = re.compile(r"\b(?:max\w*|min|minimum|l[1-3]|phase ?[1-3abc])\b")
 _MOST_CHANNELS = 24

@@ -107,7 +107,7 @@ EXPORT = vocabulary(
 ACTIVE = vocabulary("active actieve ~wirk grid netz general supply interval meter reading register sensor tariff")
 REACTIVE = vocabulary("~reactiv ~reactie ~reattiv ~blind ~capacitie ~inductie apparent 无功")
 CHANNEL = vocabulary(
-    "register channel kanal suffix ~direction flow ~richtung ~richting ~tarif ~tarief rate obis stream"
+    "register channel kanal suffix ~direction flow ~richtung ~richting ~tarif ~tarief rate obis stream category"
 )
 STATUS = vocabulary("~status ~quality ~qualita ~qualite ~kwaliteit ~kvalitet ~calidad laatu flag validity 品質 状态")
 REMARK = vocabulary("note notes remark remarks comment comments ~bemerk method metodo")

@@ -98,8 +98,13 @@ def test_a_publishers_file_is_read_in_its_zone_and_units(name, zone, text, other
             "Europe/Paris",
             "Identifiant PRM;Unite\n1;W\nHorodate;Valeur\n2024-07-01T14:30+02:00;5000000\n2024-07-01T15:00+02:00;7\n",
         ),
+        (
+            "Europe/Madrid",
+            "cups;fecha;hora;consumo_kWh;energiaVertida_kWh;energiaAutoconsumida_kWh\n"
+            "ES1;2024/07/01;15:00;6000;1000;9\nES1;2024/07/01;16:00;10;0;9\n",
+        ),
     ],
-    ids=["ieso", "aemo", "enedis"],
+    ids=["ieso", "aemo", "enedis", "datadis"],
 )
 def test_a_publishers_load_is_read_on_its_clock(zone, text):
     first = read(text, zone).iloc[0]

@@ -38,6 +38,7 @@ def long(header, channels):
         wide("Usage kWh,Controlled load kWh,Export kWh", DRAWN - 5, [5] * 48, FED),
         wide("Consumption kWh,Generation kWh,Net kWh", DRAWN, FED, DRAWN - FED),
         wide("AE_kWh,AS_kWh", DRAWN, FED),
+        long("Category", {"GC": DRAWN - 5, "CL": [5] * 48, "GG": FED}),
         long("which", {"Consumption": DRAWN, "Surplus Generation": FED}),
         long("type", {"Active import": DRAWN, "Active export": FED, "Reactive import": DRAWN}),
         long("register", {"E1": DRAWN - 5, "E2": [5] * 48, "B1": FED}),
