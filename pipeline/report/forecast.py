@@ -56,7 +56,7 @@ def forecast_of(rows: SeriesRows, events: list[EventRow]) -> Forecast | None:
 
 def _days(forecast: pd.DataFrame, peaks: pd.DataFrame, explanation: pd.DataFrame) -> list[dict[str, Any]]:
     # A warehouse that no run has upgraded yet lacks the inputs' part.
-    drivers = {row["lead_day"]: {"inputs_mw": None} | row for row in records(explanation)}
+    drivers: dict[int, dict[str, Any]] = {row["lead_day"]: {"inputs_mw": None} | row for row in records(explanation)}
     days = records(peaks)
     for day in days:
         own = forecast[forecast["lead_day"] == day["lead_day"]]
