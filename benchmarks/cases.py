@@ -16,6 +16,12 @@ from pipeline.shortterm.data.history import Series
 
 DATA = Path(os.environ.get("GRIDCAST_DATA", Path(__file__).parents[2] / "shared" / "data"))
 BOARD = ("china1", "china2", "gefcom", "victoria", "comed")
+FIELD = {
+    "substations": Calendar("Australia/Sydney", "AU", "NSW"),
+    "buildings": Calendar("Europe/London", "GB", "ENG"),
+    "post_covid": Calendar("UTC", "US"),
+}
+_FIELD_WEATHER = ("temperature", "humidity", "irradiance")
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +43,12 @@ class Case:
 
 
 def load_case(name: str) -> Case:
-    """One of BOARD, or dayton, net_load, tetouan1 to 3, zone1 to 20 (GEFCom2012, with all 11 stations)."""
+    """One of BOARD, or dayton, net_load, tetouan1 to 3, zone1 to 20 (GEFCom2012, with all 11 stations).
+
+    A series of the field data is named after its file, as in `substations.burwood`.
+    """
+    if "." in name:
+        return _field(name)
     kind = name.rstrip("0123456789")
     reader = {
         "china": _china,
@@ -127,3 +138,19 @@ def _net_load(name: str) -> Case:
     return Case(
         name, readings, _weather("site", rows["index"], 0, **variables), Calendar("Europe/Amsterdam", "NL"), 2020
     )
+
+
+def field_series() -> list[str]:
+    return [
+        f"{file}.{column}"
+        for file in FIELD
+        for column in pd.read_parquet(DATA / "field" / f"{file}.parquet")
+        if not column.startswith((*_FIELD_WEATHER, "cloud_cover"))
+    ]
+
+
+def _field(name: str) -> Case:
+    file, column = name.split(".")
+    rows = pd.read_parquet(DATA / "field" / f"{file}.parquet")
+    weather = _weather(file, rows.index, 60, **{one: rows[one] for one in _FIELD_WEATHER if one in rows})
+    return Case(name, _readings(name, rows.index, 60, rows[column]), weather, FIELD[file], 2020)
