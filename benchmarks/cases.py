@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from pipeline.account.records import Records
 from pipeline.core.calendar import Calendar
 from pipeline.core.frames import READINGS, WEATHER
 from pipeline.quality.load_repair import repair_load
@@ -32,8 +33,12 @@ class Case:
     calendar: Calendar
     test_year: int
 
+    def records(self) -> Records:
+        weather = repair_weather(self.weather)
+        return Records(self.calendar, lambda name: self.readings, lambda name: weather)
+
     def series(self) -> Series:
-        """The whole case, repaired."""
+        """The whole case, repaired and no more."""
         cleaned = repair_load(self.readings, self.calendar, self.readings["interval_start"].max().date() + timedelta(2))
         return Series(self.name, cleaned, repair_weather(self.weather), self.calendar)
 

@@ -16,7 +16,7 @@ from benchmarks.cases import Case
 from benchmarks.peers import run_peer
 from pipeline.lake import Lake
 from pipeline.learning.model_store import key_of
-from pipeline.shortterm.forecast import forecast_dates
+from pipeline.shortterm.forecast import forecast_period
 from pipeline.shortterm.members.registry import Options
 from pipeline.shortterm.results.scoring import score_days
 
@@ -59,7 +59,7 @@ def backtest(
 
     def measure(dates: Sequence[date]) -> pd.DataFrame:
         known = case.since(dates[0] - timedelta(since)) if since else case
-        result = forecast_dates(known.series(), options, dates, Lake(str(KEPT / "lake")).models)
+        result = forecast_period(known.records(), case.name, options, dates, Lake(str(KEPT / "lake")).models)
         peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
         return score_days(result, case.readings, case.calendar).assign(memory_mb=peak_mb)
 

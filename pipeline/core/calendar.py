@@ -1,6 +1,7 @@
 """Which local days are holidays, bridge days and make-up working days."""
 
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 from datetime import date, datetime, time, timedelta
 from functools import lru_cache
 from zoneinfo import ZoneInfo
@@ -37,6 +38,10 @@ class Calendar:
             f"subdivision: '{self.subdivision}' is not in {self.country}.{hint} "
             f"Leave it out, or use one of: {', '.join(known) or '(there are none)'}."
         )
+
+    def without(self, names: Collection[str]) -> "Calendar":
+        """Less the site's own holidays of those names."""
+        return replace(self, own_holidays=tuple(one for one in self.own_holidays if one[1] not in names))
 
     def _is_known(self) -> bool:
         try:

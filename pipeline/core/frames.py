@@ -25,17 +25,22 @@ INPUT_PREFIX = "input:"
 
 # One row for each interval from the first reading to the last. `flag` is null for a sound reading.
 CLEANED = ("series_id", "interval_start", "interval_minutes", "raw_mw", "clean_mw", "flag")
-FLAGS = ("gap", "sentinel", "dropout", "stuck", "spike")
+FLAGS = ("gap", "sentinel", "dropout", "stuck", "spike", "unit_slip", "spread", "catch_up")
+# In a restated history only: the expected load, in place of readings that are true but not the series' usual self.
+STAND_IN = "stand_in"
+# Repairs after which the energy is still the meter's.
+ENERGY_KEPT = ("unit_slip", "spread", "catch_up", STAND_IN)
 CLEANED_WEATHER = (*WEATHER, "raw_value", "flag")
 
 QUANTILES = (0.05, 0.10, 0.25, 0.50, 0.75, 0.90, 0.95)
 QUANTILE_COLUMNS = tuple(f"p{round(100 * level):02d}_mw" for level in QUANTILES)
 
 # `local_time` is the wall clock, without a zone. `temperature_c` is the one that the forecast assumed.
+# `unadjusted_mw` is the forecast before what is declared for its day.
 FORECAST = (
     *("series_id", "issue_date", "lead_day", "interval_start", "interval_minutes", "local_time", "forecast_mw"),
     *QUANTILE_COLUMNS,
-    *("method", "weather_basis", "temperature_c"),
+    *("method", "weather_basis", "temperature_c", "unadjusted_mw"),
 )
 # Every member, and `blend` with weight 1. `seasonal_naive` is always there, as the baseline.
 MODEL_FORECAST = ("series_id", "issue_date", "lead_day", "interval_start", "model", "forecast_mw", "weight")

@@ -48,6 +48,15 @@ def wall_minutes(minutes: Ints, timezone: str) -> Ints:
     return wall.to_numpy().astype("datetime64[m]").astype(np.int64)
 
 
+def hours_of_week(minutes: Ints, timezone: str) -> Ints:
+    """UTC minutes since 1970 as local hours since Monday's midnight. 1970 began on a Thursday."""
+    return (wall_minutes(minutes, timezone) // 60 + 3 * 24) % (7 * 24)
+
+
+def minute_of(moment: datetime) -> int:
+    return int(moment.timestamp() // 60)
+
+
 def day_number(day: date) -> int:
     return (day - _EPOCH).days
 

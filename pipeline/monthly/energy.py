@@ -8,6 +8,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 import pandas as pd
 
+from pipeline.core.frames import ENERGY_KEPT
 from pipeline.core.grid import Floats, Ints, Mask, day_grid, epoch_minutes
 from pipeline.core.months import days_in
 
@@ -27,7 +28,7 @@ class Energy:
     """A series as (days, 24) tables by the local clock.
 
     `load_mw` is the mean of each clock hour, or NaN. `hours` is how long that clock hour lasted: 0 when it was
-    skipped and 2 when it came twice. `sound` is each day's share of time with unflagged readings.
+    skipped and 2 when it came twice. `sound` is each day's share of time whose energy is known.
     """
 
     timezone: str
@@ -107,7 +108,9 @@ def hourly_energy(cleaned: pd.DataFrame, timezone: str) -> Energy:
     covered = by_hour(there.astype(float))
     load_mw = by_hour(np.where(there, clean_mw, 0.0)) / np.where(covered > 1e-6, covered, np.nan)
     hours = clock_hours(timezone, first, days)
-    sound_hours = by_hour((there & cleaned["flag"].isna().to_numpy()).astype(float)).sum(axis=1)
+    sound_hours = by_hour(
+        (there & (cleaned["flag"].isna() | cleaned["flag"].isin(ENERGY_KEPT)).to_numpy()).astype(float)
+    ).sum(axis=1)
     sound = sound_hours / np.maximum(hours.sum(axis=1), 1)
     for row in np.flatnonzero(np.isnan(load_mw).any(axis=1) & (sound >= KNOWN_DAY_SHARE)):
         read = np.isfinite(load_mw[row])

@@ -14,6 +14,7 @@ from pipeline.core.months import add_months, month_name
 from pipeline.core.settings import Settings
 from pipeline.core.settings.monthly import Contract
 from pipeline.learning.model_store import ModelStore
+from pipeline.monthly.adjust import month_adjustment
 from pipeline.monthly.blend import blend_each_month, calibrated_scale
 from pipeline.monthly.contract import best_volume, exposure
 from pipeline.monthly.distribution import P90
@@ -102,19 +103,24 @@ def forecast_month(
         models = models | {published: np.array([recent_mean(*case) for case in cases])}
 
     key = {"series_id": history.series_id, "month": month_name(month)}
-    scales_mwh = {name: calibrated_scale(values - actual_mwh, spread_mwh) for name, values in models.items()}
+    adjustment = month_adjustment(history, month)
+    adjusted = {
+        name: adjustment.apply(values[-1], calibrated_scale(values - actual_mwh, spread_mwh))
+        for name, values in models.items()
+    }
+    floor = history.floor if adjusted[published][0] >= 0 else -np.inf
     rows = [
         key
         | {"model": name, "is_published": name == published, "weight": weights.get(name, float(name == published))}
-        | {"energy_mwh": values[-1], "past_mape": _mape((values - actual_mwh) / sizes_mwh)}
-        | interval(values[-1], scales_mwh[name], history.floor)
+        | {"energy_mwh": adjusted[name][0], "past_mape": _mape((values - actual_mwh) / sizes_mwh)}
+        | interval(*adjusted[name], floor)
         for name, values in models.items()
     ]
     publication = (
         key
         | {"issue_date": history.issue_date, "last_day": history.energy.end - timedelta(1)}
         | _label(history, hindcast, published, is_young)
-        | _contract(float(models[published][-1]), scales_mwh[published], options.contract, history.floor)
+        | _contract(*adjusted[published], options.contract, floor)
     )
     return MonthResult(
         pd.DataFrame(rows)[list(FORECAST)],

@@ -8,6 +8,7 @@ import pandas as pd
 
 from pipeline.core.months import add_months, days_in, month_name, months_between
 from pipeline.core.settings.monthly import MonthlySettings
+from pipeline.monthly.adjust import month_adjustment
 from pipeline.monthly.contract import exposure
 from pipeline.monthly.daily import daily_forecast
 from pipeline.monthly.distribution import NORMAL_P90, P90
@@ -30,7 +31,7 @@ def outlook(history: History, issue_date: date, short_term: pd.DataFrame) -> dic
     history, month = history.on(issue_date), add_months(issue_date, 0)
     if not history.energy.days:
         return None
-    so_far = history.energy.between(month, issue_date)
+    so_far = history.actual.before(issue_date).between(month, issue_date)
     ahead = short_term[issue_date.day + short_term["lead_day"] - 1 <= days_in(month)]
     rest = np.ones(days_in(month), bool)
     rest[(so_far.first_day - month).days + np.flatnonzero(so_far.known)] = False
@@ -41,7 +42,11 @@ def outlook(history: History, issue_date: date, short_term: pd.DataFrame) -> dic
     near, far, rest_mwh = (ahead["p90_mwh"] - ahead["p10_mwh"]).sum() / 2, 0.0, 0.0
     if rest.any():
         days = daily_forecast(history, month)
-        far, rest_mwh = NORMAL_P90 * days.spread_mwh(rest), days.daily_mwh[rest].sum()
+        rest_scale_mwh = NORMAL_P90 * days.spread_mwh(rest) / P90
+        rest_mwh, rest_scale_mwh = month_adjustment(history, month).apply(
+            days.daily_mwh[rest].sum(), rest_scale_mwh, rest
+        )
+        far = P90 * rest_scale_mwh
     energy_mwh = float(sum(parts.values()) + rest_mwh)
     scale_mwh = max(np.sqrt(near**2 + far**2 + 2 * _CORRELATION * near * far) / P90, 1e-9)
     return (

@@ -93,7 +93,7 @@ def forecast_table(forecast: pd.DataFrame, cleaned: pd.DataFrame, span: Span) ->
     is_inside = forecast["interval_start"].between(span.midnight - pd.to_timedelta(minutes, unit="min"), span.end)
     uncovered_minutes = (span.end - span.midnight) / _HOUR * 60 - (minutes * is_inside).groupby(names).transform("sum")
     return forecast.assign(
-        forecast_ratio=forecast["forecast_mw"] / _each(largest, names),
+        forecast_ratio=forecast["unadjusted_mw"] / _each(largest.where(largest > 0), names),
         quantile_step_mw=np.diff(np.where(np.isfinite(quantiles), quantiles, np.nan)).min(axis=1),
         missing_intervals=np.trunc(uncovered_minutes / minutes).mask(names.duplicated()),
     )

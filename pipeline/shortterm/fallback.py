@@ -15,6 +15,7 @@ from pipeline.shortterm.features.windows import Windows
 from pipeline.shortterm.members.registry import BASELINE, BLEND, Options, new_member
 from pipeline.shortterm.predicting.quantiles import TrackRecord, error_sizes, quantiles_of
 from pipeline.shortterm.predicting.recursive import Origins, forecast_recursively
+from pipeline.shortterm.results.adjust import adjusted
 from pipeline.shortterm.results.rows import Layout, Result, error_rows, forecast_rows, member_rows, status_row
 from pipeline.shortterm.weather.series_weather import NONE
 
@@ -45,12 +46,13 @@ def fallback(series: Series, options: Options, issue_date: date, method: str, re
     layout = Layout(series.series_id, history.grid, issues[-1:], leads)
     whole = np.ones((1, leads, 1))
     models = {BASELINE: (naive, 0 * whole), PROFILE: (point[-1:], whole), BLEND: (point[-1:], whole)}
-    return Result.of(
+    result = Result.of(
         forecast=forecast_rows(layout, point[-1:], quantiles, [method], np.full(whole.shape, NONE), None),
         members=member_rows(layout, models),
         status=pd.DataFrame([status_row(series.series_id, history, issue, method, reason)]),
         past_errors=error_rows(series.series_id, history, issues, point),
     )
+    return adjusted(result, series.adjustments, series.calendar.timezone)
 
 
 def recent_profile(windows: Windows) -> Floats:

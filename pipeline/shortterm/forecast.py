@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import ThreadpoolController
 
+from pipeline.account.records import Records
 from pipeline.core.errors import ModelError
 from pipeline.core.frames import MODEL_FIT
 from pipeline.learning.model_store import ModelStore
@@ -24,6 +25,7 @@ from pipeline.shortterm.fitting.training_set import training_sets
 from pipeline.shortterm.members.registry import BASELINE, BLEND, Options, new_member
 from pipeline.shortterm.predicting.hindcast import Hindcast, hindcast
 from pipeline.shortterm.predicting.quantiles import DRIFTING, drift_ratio
+from pipeline.shortterm.results.adjust import adjusted
 from pipeline.shortterm.results.explanation import explanation_rows
 from pipeline.shortterm.results.rows import Layout, Result, error_rows, forecast_rows, member_rows, status_row
 
@@ -48,20 +50,44 @@ def forecast_date(
     return forecast_dates(series, options, [issue_date], store, failed)
 
 
-def forecast_dates(
-    series: Series, options: Options, dates: Sequence[date], store: ModelStore, failed: Mapping[str, str] | None = None
+def forecast_period(
+    records: Records, series_id: str, options: Options, dates: Sequence[date], store: ModelStore
 ) -> Result:
-    """The forecasts of ascending issue dates, with members refitted only on the first date that needs them."""
+    """The forecasts of ascending issue dates, each from its own account, by members that learn up to the first."""
+    weather = records.weather(series_id)
+    results = [
+        forecast_dates(Series.of(series_id, account, weather, records.calendar), options, own, store, since=dates[0])
+        for account, own in records.accounts(series_id, dates)
+        if len(account.restated)
+    ]
+    return Result.concat(reversed(results))
+
+
+def forecast_dates(
+    series: Series,
+    options: Options,
+    dates: Sequence[date],
+    store: ModelStore,
+    failed: Mapping[str, str] | None = None,
+    since: date | None = None,
+) -> Result:
+    """The forecasts of ascending issue dates from one history. Members learn up to the first date that can use them.
+
+    That may be as early as `since`.
+    """
     history = build_history(series, dates[-1], options.horizon_days)
     obstacles = {day: due for day in dates if (due := obstacle(history, day))}
     results = []
     if ordinary := [day for day in dates if day not in obstacles]:
-        ensemble = fitted_ensemble(series, history, options, ordinary[0], store, failed or {})
+        earlier = pd.date_range(since or ordinary[0], ordinary[0]).date
+        refit_date = next(day for day in earlier if not obstacle(history, day))
+        ensemble = fitted_ensemble(series, history, options, refit_date, store, failed or {})
         with _one_thread(options):
             rows = np.array([history.grid.row(day) for day in ordinary])
             run = hindcast(ensemble, rows, options.horizon_days, options.members)
             obstacles |= _without_members(run, options)
-            results.append(_blended(series, run, [day not in obstacles for day in ordinary]))
+            blended = _blended(series, run, [day not in obstacles for day in ordinary])
+        results.append(adjusted(blended, series.adjustments, series.calendar.timezone))
     results += [fallback(series, options, day, *due) for day, due in obstacles.items()]
     return Result.concat(results)
 

@@ -36,7 +36,7 @@ def test_daily_refit_gives_the_numbers_of_the_night_and_publishes_nothing(tmp_pa
 def test_scores_match_the_file_and_a_stopped_backtest_goes_on(tmp_path, monkeypatch):
     meters = readings(["north"], days=150)
     config, out = write_site(tmp_path, meters), tmp_path / "out.csv"
-    real, calls = step.forecast_dates, []
+    real, calls = step.forecast_period, []
 
     def interrupted_once(*arguments):
         calls.append(arguments[2][0].month)
@@ -44,7 +44,7 @@ def test_scores_match_the_file_and_a_stopped_backtest_goes_on(tmp_path, monkeypa
             raise RuntimeError("power cut")
         return real(*arguments)
 
-    monkeypatch.setattr(step, "forecast_dates", interrupted_once)
+    monkeypatch.setattr(step, "forecast_period", interrupted_once)
     assert backtest(config, "2024-05-20", "2024-06-06").code == 1
     done = backtest(config, "2024-05-20", "2024-06-06", "--out", out)
     assert (done.code, calls) == (0, [5, 6, 6])

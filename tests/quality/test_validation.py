@@ -41,7 +41,7 @@ def test_each_series_of_a_shard_gets_its_own_findings():
         ("late", "readings_fresh"): ("warning", 1),
         ("holed", "readings_complete"): ("warning", 1),
         ("rescaled", "readings_plausible"): ("warning", 30),
-        ("rescaled", "readings_level"): ("critical", 1),
+        ("rescaled", "readings_level"): ("warning", 1),
     }
 
 
@@ -97,6 +97,7 @@ def test_a_forecast_that_is_short_crossed_null_or_wild_is_critical():
         "wild": one.assign(forecast_mw=one["forecast_mw"].mask(is_first, 1e4)),
     }
     rows = pd.concat([part.assign(series_id=name) for name, part in each.items()], ignore_index=True)
+    rows["unadjusted_mw"] = rows["forecast_mw"]
     table = forecast_table(rows, pd.DataFrame({"series_id": list(each), "clean_mw": 120.0}), SPAN)
 
     assert failed({"forecast": table}, list(each)) == dict.fromkeys(

@@ -1,6 +1,6 @@
 """One series as tables of days by times of day, from which windows are cut."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date, timedelta
 from functools import cached_property
 from typing import Any
@@ -9,9 +9,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from pipeline.account.adjustments import Adjustments
+from pipeline.account.records import Account
 from pipeline.core.arrays import carry_forward, first_known, last_true, mean
 from pipeline.core.calendar import Calendar
 from pipeline.core.errors import InputError
+from pipeline.core.frames import STAND_IN
 from pipeline.core.grid import DayGrid, Floats, Ints, Mask, day_grid, epoch_minutes, grid_of, midnight
 from pipeline.shortterm.data.calendar_columns import calendar_columns
 
@@ -26,7 +29,7 @@ _LEAD_IN = PAST_DAYS + MAX_STALE_DAYS
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """`cleaned` has the CLEANED columns, `weather` those of WEATHER for the series' stations.
+    """`cleaned` is the restated history, with the CLEANED columns, and `weather` its stations' WEATHER.
 
     Both may reach past an issue date: what a run could not have known is left out when it forecasts.
     """
@@ -35,6 +38,11 @@ class Series:
     cleaned: pd.DataFrame
     weather: pd.DataFrame
     calendar: Calendar
+    adjustments: Adjustments = field(default_factory=Adjustments)
+
+    @classmethod
+    def of(cls, series_id: str, account: Account, weather: pd.DataFrame, calendar: Calendar) -> "Series":
+        return cls(series_id, account.restated, weather, calendar.without(account.shutdown_names), account.adjustments)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,19 +51,21 @@ class History:
 
     load:  the clean load, without gaps
     sound: the readings that needed no repair, NaN elsewhere
+    is_told: where a reading is sound, or the account has put the expected load in its place
     first: the row of the first reading
     """
 
     grid: DayGrid
     load: Floats
     sound: Floats
+    is_told: Mask
     calendar: dict[str, NDArray[Any]]
     first: int
 
     def stale_days(self, issues: Ints) -> Floats:
         """The time from the last sound reading to each issue row's midnight."""
         slots = self.grid.slots
-        return np.asarray(issues - (last_true(np.isfinite(self.sound).ravel())[issues * slots - 1] + 1) / slots)
+        return np.asarray(issues - (last_true(self.is_told.ravel())[issues * slots - 1] + 1) / slots)
 
     @cached_property
     def is_sound(self) -> Mask:
@@ -86,8 +96,10 @@ def build_history(series: Series, last_issue: date, horizon_days: int) -> Histor
     days = (last_issue - first_day).days + horizon_days
     grid = day_grid(timezone, first_day, days, minutes, int(starts[-1] % minutes))
     sound = np.where(cleaned["flag"].isna().to_numpy()[seen], values, np.nan)
-    load, sound = (grid.table(grid.place(starts, column)) for column in (values, sound))
-    return History(grid, _without_gaps(load), sound, calendar_columns(series.calendar, first_day, days), _LEAD_IN)
+    told = np.where((cleaned["flag"] == STAND_IN).to_numpy()[seen], values, sound)
+    load, sound, told = (grid.table(grid.place(starts, column)) for column in (values, sound, told))
+    calendar = calendar_columns(series.calendar, first_day, days)
+    return History(grid, _without_gaps(load), sound, np.isfinite(told), calendar, _LEAD_IN)
 
 
 def _without_gaps(load: Floats) -> Floats:

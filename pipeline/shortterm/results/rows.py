@@ -80,6 +80,7 @@ def forecast_rows(
         local_time=layout.keys["interval_start"].dt.tz_convert(layout.grid.timezone).dt.tz_localize(None),
         forecast_mw=layout.pick(point),
         **{name: layout.pick(table) for name, table in zip(QUANTILE_COLUMNS, quantiles, strict=True)},
+        unadjusted_mw=layout.pick(point),
         method=np.array(methods)[layout.issue],
         weather_basis=np.array(WEATHER_BASES)[layout.pick(basis)],
         temperature_c=np.nan if celsius is None else layout.pick(celsius),

@@ -52,7 +52,9 @@ def sums_of(
     weight = (forecast["forecast_mw"].abs() + 1e-12).where(celsius.notna(), 0)
     ahead = pd.concat(
         [
-            forecast[[*_TIME, "forecast_mw"]].assign(naive_mw=naive_mw, naives=pd.notna(naive_mw), count=1),
+            forecast[[*_TIME, "forecast_mw", "unadjusted_mw"]].assign(
+                naive_mw=naive_mw, naives=pd.notna(naive_mw), count=1
+            ),
             pd.DataFrame({"weighted_c": weight * celsius, "weight": weight}),
             distances.mul(is_tried, axis=0),
             distances.mul(~is_tried, axis=0).set_axis(_UNTRIED, axis=1),
@@ -100,6 +102,7 @@ def total(name: str, sums: Sums, count: int, issue_date: date, days: int, timezo
         interval_minutes=minutes,
         local_time=utc_times(wall_minutes(grid.start, timezone)).tz_localize(None),
         forecast_mw=ahead["forecast_mw"],
+        unadjusted_mw=ahead["unadjusted_mw"],
         **{column: ahead["forecast_mw"] + distances[:, place] for place, column in enumerate(_QUANTILES)},
         method=_label(sums["labels"], "method", frames.METHODS),
         weather_basis=_label(sums["labels"], "weather_basis", frames.WEATHER_BASES),

@@ -1,9 +1,7 @@
 """One shard of one night: its series, the data that it may see, and what its steps hand to each other."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -14,9 +12,6 @@ from pipeline.steps.common.events import site_events, staged_events
 from pipeline.steps.common.plan import read_plan
 from pipeline.steps.common.site import Site
 from pipeline.warehouse.runs import Run
-
-if TYPE_CHECKING:
-    from pipeline.shortterm.data.history import Series
 
 
 @dataclass(frozen=True)
@@ -50,17 +45,6 @@ class Shard:
 
     def weather(self) -> pd.DataFrame:
         return self.snapshot.weather({station for stations in self.stations.values() for station in stations})
-
-    def each_series(self, cleaned: pd.DataFrame, weather: pd.DataFrame) -> Iterator["Series"]:
-        """The series that have cleaned readings. Those with the same stations come in a row, and share weather."""
-        from pipeline.shortterm.data.history import Series
-
-        calendar = self.site.settings.calendar
-        by_stations = {own: weather[weather["station"].isin(own)] for own in set(self.stations.values())}
-        positions = cleaned.groupby("series_id", observed=True).indices
-        for stations, series_id in sorted((self.stations[series_id], series_id) for series_id in positions):
-            rows = cleaned.iloc[positions[series_id]].reset_index(drop=True)
-            yield Series(series_id, rows, by_stations[stations], calendar)
 
     def write(self, name: str, frame: pd.DataFrame) -> None:
         self.site.lake.staging(self.run.run_id).write(self._name(name), frame)

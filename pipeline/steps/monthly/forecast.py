@@ -8,6 +8,7 @@ import pandas as pd
 from pipeline.monthly.month import Options, forecast_month
 from pipeline.monthly.outlook import actuals
 from pipeline.monthly.validation_tables import SUITES, month_tables
+from pipeline.steps.common.accounts import account_checks
 from pipeline.steps.common.checks import Check, check_frame, failure
 from pipeline.steps.common.shard import Shard
 from pipeline.steps.monthly.history import Histories
@@ -34,15 +35,15 @@ def forecast_series(
 ) -> tuple[dict[str, pd.DataFrame], list[Check]]:
     """The FRAMES and the suites' tables, by name. Those of `falling` get climatology, with that method and reason."""
     site, month = shard.site, shard.run.issue_date
-    issue_date, histories = site.settings.monthly.issue_date(month), Histories(site, shard.snapshot)
-    parts: dict[str, list[pd.DataFrame]] = {name: [] for name in (*FRAMES, *SUITES)}
+    issue_date, histories = site.settings.monthly.issue_date(month), Histories(site, shard.snapshot, shard.events)
+    parts: dict[str, list[pd.DataFrame]] = {name: [] for name in (*FRAMES, *SUITES, "events")}
     checks: list[Check] = []
     for name in series_ids:
         try:
             history, options = histories.of(name, issue_date), Options.of(site.settings, name)
             options = replace(options, members=()) if name in falling else options
             result = forecast_month(history, month, options, site.lake.models)
-            past = actuals(name, history.energy, issue_date, _ACTUAL_MONTHS)
+            past = actuals(name, history.actual, issue_date, _ACTUAL_MONTHS)
             tables = month_tables(history, issue_date, month, result)
         except Exception as error:
             checks.append(failure(name, "monthly", error))
@@ -52,6 +53,9 @@ def forecast_series(
         elif mistakes := histories.mistakes(name):
             result.publication[["method", "reason"]] = "fallback_failed_check", mistakes[0]
         own = dict(zip(FRAMES, (result.publication, result.forecast, result.scales, past), strict=True))
+        if account := histories.accounts.get(name):
+            own["events"] = account.events
+            checks += account_checks(account)
         for part, frame in (own | tables).items():
             parts[part].append(frame)
         checks += [Check(name, f"{member}_failed", "critical", 1, cause) for member, cause in result.failed.items()]

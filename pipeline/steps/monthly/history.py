@@ -1,40 +1,48 @@
-"""Reads and repairs what the monthly members may see of a series or a group."""
+"""What the monthly members may see of a series or a group, from the same accounts as the night's."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
 
+from pipeline.account.records import Account, Records
+from pipeline.core.events import Event
 from pipeline.core.frames import TARIFF_STATION
-from pipeline.core.grid import midnight
 from pipeline.core.groups import Group, groups_of
 from pipeline.lake import Snapshot
-from pipeline.monthly.energy import Energy, add_up, hourly_energy
 from pipeline.monthly.history import History
 from pipeline.monthly.temperature import Temperatures, daily_temperatures
-from pipeline.quality.load_repair import repair_load
 from pipeline.quality.weather_repair import repair_weather
+from pipeline.steps.common.accounts import account_or_repairs, site_records
 from pipeline.steps.common.checks import Check, failure
 from pipeline.steps.common.site import Site
 
 
 @dataclass
 class Histories:
-    """Series with the same stations share temperatures. Weather that cannot be read is left out, as a failure."""
+    """Series with the same stations share temperatures. `accounts` are those that the last history was made of."""
 
     site: Site
     snapshot: Snapshot
+    events: Sequence[Event]
     failures: list[Check] = field(default_factory=list)
+    accounts: dict[str, Account] = field(default_factory=dict)
     _temperatures: dict[frozenset[str], Temperatures | None] = field(default_factory=dict)
 
     def of(self, name: str, issue_date: date) -> History:
         settings = self.site.settings
         series_ids = [name] if name in self.snapshot.series else sorted(self._groups[name].series)
-        parts = [self._energy(series_id, issue_date) for series_id in series_ids]
+        self.accounts = {one: account_or_repairs(self._records, one, issue_date, self.failures) for one in series_ids}
+        parts = [History.of(one, account, settings.calendar) for one, account in self.accounts.items()]
         stations = frozenset(one for series_id in series_ids for one in self.site.stations(series_id, self.snapshot))
         if stations not in self._temperatures:
             self._temperatures[stations] = self._read_temperatures(stations)
-        energy = parts[0] if len(parts) == 1 else add_up(parts)
-        return History(name, energy, settings.calendar, self._temperatures[stations], settings.run_at)
+        history = replace(parts[0], series_id=name) if len(parts) == 1 else History.of_group(name, parts)
+        return replace(history, temperatures=self._temperatures[stations], run_at=settings.run_at)
+
+    @cached_property
+    def _records(self) -> Records:
+        return site_records(self.site, self.snapshot, self.events, self.failures)
 
     def mistakes(self, name: str) -> tuple[str, ...]:
         """What is wrong with a group's entries, so that its history may lack a series."""
@@ -51,8 +59,3 @@ class Histories:
         except Exception as error:
             self.failures.append(failure("", "clean_weather", error))
             return None
-
-    def _energy(self, series_id: str, issue_date: date) -> Energy:
-        calendar = self.site.settings.calendar
-        readings = self.snapshot.readings([series_id], before=midnight(issue_date, calendar.timezone))
-        return hourly_energy(repair_load(readings, calendar, issue_date), calendar.timezone)

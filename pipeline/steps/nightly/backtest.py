@@ -11,16 +11,15 @@ from datetime import date, timedelta
 import pandas as pd
 
 from pipeline.core.dates import Refit
-from pipeline.core.errors import GridcastError, InputError
+from pipeline.core.errors import GridcastError, InputError, StoreError
 from pipeline.core.frames import FORECAST
 from pipeline.learning.model_store import key_of
-from pipeline.quality.load_repair import repair_load
-from pipeline.quality.weather_repair import repair_weather
-from pipeline.shortterm.data.history import Series
-from pipeline.shortterm.forecast import forecast_dates
+from pipeline.shortterm.forecast import forecast_period
 from pipeline.shortterm.members.registry import own_source
 from pipeline.shortterm.results.rows import Result
 from pipeline.shortterm.results.scoring import score_days
+from pipeline.steps.common.accounts import site_records
+from pipeline.steps.common.checks import Check
 from pipeline.steps.common.events import site_events
 from pipeline.steps.common.plan import settings_version, wanted_series, write_plan
 from pipeline.steps.common.shard import Shard, open_shard
@@ -125,10 +124,11 @@ def _backtest_piece(shard: Shard) -> None:
     if asked["refit"] == Refit.daily:
         result = _whole_night(shard)
     else:
-        series = Series(
-            name, repair_load(shard.readings(), calendar, dates[-1]), repair_weather(shard.weather()), calendar
-        )
-        result = forecast_dates(series, site.options(name), dates, site.lake.models)
+        failures: list[Check] = []
+        records = site_records(site, shard.snapshot, shard.events, failures)
+        result = forecast_period(records, name, site.options(name), dates, site.lake.models)
+        if failures:
+            raise StoreError(str(failures[0].example))
     first = date.fromisoformat(asked["first"])
     forecast, members = (rows[rows["issue_date"] >= first] for rows in (result.forecast, result.members))
     if forecast.empty:
@@ -144,6 +144,6 @@ def _whole_night(shard: Shard) -> Result:
     """The night's own steps, with their suites."""
     shard_steps(shard)
     result = Result(*(shard.read(f"result-{part.name}") for part in fields(Result)))
-    for bulky in ("cleaned", "weather"):
+    for bulky in ("cleaned", "restated", "weather"):
         shard.remove(bulky)
     return result

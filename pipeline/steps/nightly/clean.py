@@ -1,31 +1,53 @@
-"""Repairs a shard's readings and weather, beside the raw values."""
+"""Makes the account of each series of a shard: its readings repaired, what happened to it, and its history restated."""
 
 import pandas as pd
 
-from pipeline.quality.load_repair import repair_load
-from pipeline.quality.weather_repair import repair_weather
-from pipeline.steps.common.checks import Check, check_frame, failure
+from pipeline.steps.common.accounts import account_checks, account_or_repairs, by_series, site_records, stage_accounts
+from pipeline.steps.common.checks import Check, check_frame
 from pipeline.steps.common.shard import Shard
+
+_WEATHER_FAULTS = {
+    "unit_slip": "came in another scale than °C, and were converted",
+    "stuck": "did not change, and were left out",
+    "spike": "leapt, and were left out",
+    "sentinel": "were impossible, and were left out",
+}
+# By judgement: fewer faulty values in a week are not worth a warning.
+_FEWEST_WEATHER_FAULTS = 3
 
 
 def clean(shard: Shard) -> None:
-    calendar, readings, since = shard.site.settings.calendar, shard.readings(), shard.span.start
-    parts, checks = [repair_load(readings.iloc[:0], calendar, shard.run.issue_date)], []
-    for series_id, rows in readings.groupby("series_id", observed=True):
-        try:
-            parts.append(repair_load(rows, calendar, shard.run.issue_date))
-            checks.append(_repairs(series_id, parts[-1], since, calendar.timezone))
-        except Exception as error:
-            checks.append(failure(series_id, "clean", error))
-    try:
-        weather = repair_weather(shard.weather())
-    except Exception as error:
-        # The series then forecast without weather, and are labelled so.
-        checks += [failure(series_id, "clean_weather", error) for series_id in shard.series_ids]
-        weather = repair_weather(shard.snapshot.weather(()))
-    shard.write("cleaned", pd.concat(parts, ignore_index=True))
-    shard.write("weather", weather)
+    checks: list[Check] = []
+    readings, zone = by_series(shard.readings()), shard.site.settings.timezone
+    records, accounts = site_records(shard.site, shard.snapshot, shard.events, checks, readings), {}
+    weather = {shard.stations[name]: records.weather(name) for name in shard.series_ids}
+    faults = {stations: _weather_faults(rows, shard) for stations, rows in weather.items()}
+    for name in sorted(shard.series_ids, key=shard.stations.__getitem__):
+        account = accounts[name] = account_or_repairs(records, name, shard.run.issue_date, checks)
+        if len(account.cleaned):
+            checks += [_repairs(name, account.cleaned, shard.span.start, zone), *account_checks(account)]
+        if fault := faults[shard.stations[name]]:
+            checks.append(Check(name, "weather_repaired", "warning", *fault))
+    stage_accounts(shard, accounts)
+    by_station = {station: rows[rows["station"] == station] for own, rows in weather.items() for station in own}
+    shard.write(
+        "weather",
+        pd.concat(
+            [records.weather(shard.series_ids[0])[:0], *map(by_station.get, sorted(by_station))], ignore_index=True
+        ),
+    )
     shard.write("clean-checks", check_frame(checks))
+
+
+def _weather_faults(weather: pd.DataFrame, shard: Shard) -> tuple[int, str] | None:
+    """The commonest fault in the week before the issue date and in the days to forecast."""
+    span, flagged = shard.span, weather[weather["flag"].notna()]
+    rows = flagged[flagged["time"].between(span.start, span.end) & ~(flagged["issued_at"] > span.issued_at)]
+    counts = rows.groupby(["station", "variable", "flag"]).size()
+    if counts.empty or counts.max() < _FEWEST_WEATHER_FAULTS:
+        return None
+    station, variable, flag = counts.idxmax()
+    return len(rows), f"{counts.max()} values of {variable} at '{station}' {_WEATHER_FAULTS[flag]}. Check that feed."
 
 
 def _repairs(series_id: str, cleaned: pd.DataFrame, since: pd.Timestamp, timezone: str) -> Check:

@@ -14,6 +14,7 @@ from pipeline.shortterm.data.history import Series
 from pipeline.shortterm.fallback import fallback
 from pipeline.shortterm.forecast import forecast_date
 from pipeline.shortterm.results.rows import Result
+from pipeline.steps.common.accounts import staged_series
 from pipeline.steps.common.checks import Check, check_frame, failure
 from pipeline.steps.common.shard import Shard
 from pipeline.steps.common.suites import read_suites
@@ -24,12 +25,8 @@ DONE = "forecast-checks"
 
 @batch()
 def forecast(shard: Shard) -> None:
-    cleaned, critical, failed = (
-        shard.read("cleaned"),
-        shard.read("critical").set_index("series_id"),
-        shard.read("failed"),
-    )
-    every = {series.series_id: series for series in shard.each_series(cleaned, shard.read("weather"))}
+    critical, failed = shard.read("critical").set_index("series_id"), shard.read("failed")
+    every = {series.series_id: series for series in staged_series(shard)}
     results: dict[str, Result] = {}
     checks: list[Check] = []
     falling = {row.Index: (row.fallback, f"{row.check_name}: {row.example}") for row in critical.itertuples()}
@@ -42,7 +39,7 @@ def forecast(shard: Shard) -> None:
             checks.append(failure(name, "forecast", error))
             falling[name] = ("fallback_failed_models", str(checks[-1].example))
 
-    findings = _run_forecast_suite(shard, results, cleaned)
+    findings = _run_forecast_suite(shard, results, every)
     for row in findings[findings["outcome"] == "critical"].drop_duplicates("series_id").itertuples():
         falling[row.series_id] = ("fallback_failed_check", f"{row.check_name}: {row.example}")
         del results[row.series_id]
@@ -81,12 +78,13 @@ def stage_results(shard: Shard, results: Mapping[str, Result], checks: pd.DataFr
     shard.write(DONE, checks)
 
 
-def _run_forecast_suite(shard: Shard, results: Mapping[str, Result], cleaned: pd.DataFrame) -> pd.DataFrame:
+def _run_forecast_suite(shard: Shard, results: Mapping[str, Result], every: Mapping[str, Series]) -> pd.DataFrame:
     from pipeline.quality.validation import run_suite
 
     if not results:
         return check_frame()
     rows = pd.concat([result.forecast for result in results.values()], ignore_index=True)
+    cleaned = pd.concat([every[name].cleaned[["series_id", "clean_mw"]] for name in results], ignore_index=True)
     suite = read_suites(shard.site.settings)["forecast"]
     return run_suite(
         suite, forecast_table(rows, cleaned, shard.span), "series_id", list(results), shard.site.settings.timezone

@@ -6,9 +6,9 @@ from datetime import date
 import pandas as pd
 
 from pipeline.core.groups import groups_of
-from pipeline.monthly.energy import Energy, add_up, hourly_energy
 from pipeline.monthly.history import History
 from pipeline.monthly.outlook import actuals, outlook
+from pipeline.steps.common.accounts import staged_accounts
 from pipeline.steps.common.checks import check_frame, failure
 from pipeline.steps.common.plan import Plan, read_plan
 from pipeline.steps.common.positions import compare_with_contracts
@@ -25,17 +25,18 @@ _SHORT_TERM = """
 
 
 def update_outlook(site: Site, issue_date: date, run_id: str) -> None:
-    plan, calendar = read_plan(site, run_id), site.settings.calendar
+    plan = read_plan(site, run_id)
     short_term = site.warehouse.query(_SHORT_TERM, {"issue_date": issue_date})
     rows, months, failures = [], [], []
-    for name, energy in _energies(site, plan):
+    for history in _histories(site, plan):
+        name = history.series_id
         try:
-            row = outlook(History(name, energy, calendar), issue_date, short_term[short_term["series_id"] == name])
+            row = outlook(history, issue_date, short_term[short_term["series_id"] == name])
         except Exception as error:
             failures.append(failure(name, "outlook", error))
             continue
         rows += [row] if row else []
-        months.append(actuals(name, energy, issue_date, _ACTUAL_MONTHS))
+        months.append(actuals(name, history.actual, issue_date, _ACTUAL_MONTHS))
     with site.warehouse.writing() as connection:
         record_checks(connection, plan.run, check_frame(failures), replace=False)
         if rows:
@@ -46,17 +47,17 @@ def update_outlook(site: Site, issue_date: date, run_id: str) -> None:
             write_monthly_actuals(connection, plan.run, pd.concat(months).infer_objects())
 
 
-def _energies(site: Site, plan: Plan) -> Iterator[tuple[str, Energy]]:
+def _histories(site: Site, plan: Plan) -> Iterator[History]:
     shards = [open_shard(site, plan.run.run_id, index) for index in range(plan.shards)]
     groups = groups_of(site.settings, shards[0].snapshot.series) if site.settings.groups else []
     grouped, parts = {name for group in groups for name in group.series}, {}
     for shard in shards:
-        for name, cleaned in shard.read("cleaned").groupby("series_id", observed=True) if shard.has("cleaned") else ():
-            energy = hourly_energy(cleaned, site.settings.timezone)
+        for name, account in sorted(staged_accounts(shard).items()) if shard.has("clean-checks") else ():
+            history = History.of(name, account, site.settings.calendar)
             if name in grouped:
-                parts[name] = energy
-            yield name, energy
+                parts[name] = history
+            yield history
     planned = {name for shard in shards for name in shard.series_ids}
     for group in groups:
         if (members := sorted(group.series & planned)) and all(name in parts for name in members):
-            yield group.name, add_up([parts[name] for name in members])
+            yield History.of_group(group.name, [parts[name] for name in members])

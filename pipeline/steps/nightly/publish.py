@@ -8,6 +8,7 @@ import pandas as pd
 
 from pipeline.core.errors import GridcastError, StoreError
 from pipeline.shortterm.results.rows import Result
+from pipeline.steps.common.accounts import staged_series
 from pipeline.steps.common.checks import Check, cause_of, check_frame, failure
 from pipeline.steps.common.outcome import Outcome
 from pipeline.steps.common.plan import Plan, read_plan
@@ -57,7 +58,7 @@ def _rescue(shard: Shard, cause: str) -> None:
     try:
         if not shard.has(_CHECKS_BY_STEP["clean"]):
             clean(shard)
-        every = {series.series_id: series for series in shard.each_series(shard.read("cleaned"), shard.read("weather"))}
+        every = {series.series_id: series for series in staged_series(shard)}
     except StoreError as error:
         checks += [failure(name, "fallback", error) for name in shard.series_ids]
     else:
@@ -81,7 +82,7 @@ def _staged(shard: Shard) -> tuple[ShardFrames, pd.DataFrame]:
     frames = {part.name: shard.read(f"result-{part.name}") for part in fields(Result)}
     past_errors = frames.pop("past_errors")
     if shard.has(_CHECKS_BY_STEP["clean"]):
-        frames |= {name: shard.read(name) for name in ("cleaned", "weather")}
+        frames |= {name: shard.read(name) for name in ("cleaned", "weather", "events")}
     return ShardFrames(**frames, checks=_checks(shard, set(frames["status"]["series_id"]))), past_errors
 
 

@@ -6,6 +6,7 @@ from pipeline.core.errors import InputError
 from pipeline.core.frames import MODEL_FIT
 from pipeline.shortterm.data.batch import batch
 from pipeline.shortterm.forecast import fit_members
+from pipeline.steps.common.accounts import staged_series
 from pipeline.steps.common.checks import check_frame, failure
 from pipeline.steps.common.shard import Shard
 
@@ -15,7 +16,7 @@ def retrain(shard: Shard) -> None:
     """A series that failed a critical check is left out: its readings should reach no model."""
     site, critical = shard.site, set(shard.read("critical")["series_id"])
     fits, checks = [], []
-    for series in shard.each_series(shard.read("cleaned"), shard.read("weather")):
+    for series in staged_series(shard):
         if series.series_id not in critical:
             try:
                 options = site.options(series.series_id)

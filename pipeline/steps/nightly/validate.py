@@ -13,6 +13,8 @@ from pipeline.steps.common.checks import Check, check_frame
 from pipeline.steps.common.shard import Shard
 from pipeline.steps.common.suites import SUITES, read_suites
 
+_OF_LIVE_METERS = ("readings_complete", "readings_fresh", "readings_alive")
+
 
 def validate(shard: Shard) -> None:
     """Stage the checks, the series that must fall back, and the readings that their fallback must not use."""
@@ -26,11 +28,25 @@ def validate(shard: Shard) -> None:
     findings = pd.concat(
         [part if SUITES[name] == "series_id" else _by_series(part, shard) for name, part in found.items()]
     )
+    findings = findings[~(findings["series_id"].isin(_closed(shard)) & findings["check_name"].isin(_OF_LIVE_METERS))]
     critical = findings[findings["outcome"] == "critical"].drop_duplicates("series_id")
     refused = tables["meter_readings"].loc[sorted({row for rows in found["meter_readings"]["rows"] for row in rows})]
     shard.write("refused", refused[["series_id", "interval_start"]])
     shard.write("critical", critical[["series_id", "check_name", "fallback", "example"]].astype("str"))
     shard.write("validate-checks", check_frame(findings, _input_checks(shard)))
+
+
+def _closed(shard: Shard) -> set[str]:
+    """The series that are known to have ended, and need not report."""
+    span = shard.span
+    past = [
+        one
+        for one in shard.events
+        if one.start <= span.midnight and not (one.known_at and one.known_at > span.issued_at)
+    ]
+    return {name for one in past if one.kind == "closed" for name in one.series} | {
+        one.previous for one in past if one.previous
+    }
 
 
 def input_tables(shard: Shard) -> dict[str, pd.DataFrame]:

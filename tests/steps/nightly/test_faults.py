@@ -51,15 +51,14 @@ def test_every_meter_gets_the_same_days_and_a_label(bad_night):
     config, outcome = bad_night
     rows = forecast(config)
     assert methods(config) == {
-        **dict.fromkeys(("sound", "exporting", "glitchy", "refined"), "blend"),
+        **dict.fromkeys(("sound", "exporting", "glitchy", "refined", "rescaled"), "blend"),
         **dict.fromkeys(("at_zero", "at_one_value", "late", "dead"), "fallback_stale"),
         "new": "fallback_short_history",
-        "rescaled": "fallback_failed_check",
     }
     assert set(rows.groupby("series_id")["interval_minutes"].sum()) == {48 * 60}
     assert set(rows.groupby("series_id")["interval_start"].min()) == {midnight(ISSUE_DATE, ZONE)}
     assert np.isfinite(rows[NUMBERS]).all(axis=None)
-    assert (outcome.series, outcome.fallbacks, outcome.lost) == (10, 6, [])
+    assert (outcome.series, outcome.fallbacks, outcome.lost) == (10, 5, [])
     assert sql(config, "SELECT status FROM pipeline_run")["status"].item() == "degraded"
 
 
@@ -84,7 +83,8 @@ def test_checks_name_the_series_at_fault(bad_night):
     config, _ = bad_night
     assert outcomes(config, "sound") == {}
     assert outcomes(config, "glitchy") == {"readings_plausible": "warning", "readings_repaired": "warning"}
-    assert outcomes(config, "dead")["readings_alive"] == outcomes(config, "rescaled")["readings_level"] == "critical"
+    assert outcomes(config, "dead")["readings_alive"] == "critical"
+    assert outcomes(config, "rescaled")["unit_slip"] == "warning"
 
 
 def test_a_meter_that_turns_quarter_hourly_keeps_its_energy(bad_night):
