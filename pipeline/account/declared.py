@@ -4,7 +4,7 @@ So a change that the readings already show is not applied a second time. If they
 for changes finds the step back.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -16,7 +16,8 @@ from pipeline.account.stand_ins import STOOD_IN
 from pipeline.account.words import power
 from pipeline.core.arrays import first_known, mean
 from pipeline.core.events import Event
-from pipeline.core.grid import DAY_MINUTES, Floats, hours_of_week, minute_of
+from pipeline.core.grid import DAY_MINUTES, DayGrid, Floats, Mask, hours_of_week, minute_of
+from pipeline.quality.load_faults import NEAR_ZERO
 from pipeline.quality.load_repair import SOUND
 
 _WEEK_HOURS = 7 * 24
@@ -43,8 +44,29 @@ def effect_of(event: Event, series_id: str) -> Effect | None:
     return None if event.factor is None else Effect(event.factor)
 
 
-def enter_change(draft: Draft, event: Event, load_of: Callable[[str], Floats]) -> None:
-    """A change, a transfer or a closure. `load_of` gives another series' load on the draft's grid."""
+def enter_event(draft: Draft, event: Event, load_of: Callable[[str], Floats]) -> None:
+    """All but the level of a shutdown, and an override. `load_of` gives another series' load on the draft's grid."""
+    start, end = span_of(event)
+    # The account changes when an event becomes known, and as it draws near and begins.
+    if event.known_at:
+        draft.revise_after(minute_of(event.known_at))
+    if event.kind not in ("override", "ignore") and start - _REACH < draft.now:
+        draft.revise_after(start)
+
+    if event.kind == "ignore":
+        note(draft, event, None, "Its readings are kept from the models.")
+    if event.kind in ("ignore", "shutdown"):
+        draft.aside |= draft.between(start, end)
+    elif event.previous and event.previous != draft.series_id:
+        note(draft, event, None, f"The history of '{event.previous}' serves as its own.")
+        if start > draft.now:
+            draft.declared.append(Adjustment(0, start, Effect(0.0), 0.0))
+    elif event.kind != "override":
+        _enter_change(draft, event, load_of)
+
+
+def _enter_change(draft: Draft, event: Event, load_of: Callable[[str], Floats]) -> None:
+    """A change, a transfer or a closure."""
     start, end = span_of(event)
     effect = effect_of(event, draft.series_id)
     if effect is None:
@@ -63,30 +85,35 @@ def enter_change(draft: Draft, event: Event, load_of: Callable[[str], Floats]) -
         draft.declared.append(Adjustment(start, end, effect, effect.factor))
 
 
-def enter_late_start(draft: Draft, start: int) -> None:
-    """A meter has no load until it takes over."""
-    if start > draft.now:
-        draft.declared.append(Adjustment(0, start, Effect(0.0), 0.0))
+def enter_overrides(draft: Draft, events: Sequence[Event]) -> None:
+    """They come last, and have the last word."""
+    for event in events:
+        if event.kind == "override" and (effect := effect_of(event, draft.series_id)):
+            note(draft, event, effect, "It is applied to the forecast. unadjusted_mw keeps the model's own.")
+            draft.declared.append(Adjustment(*span_of(event), effect, effect.factor or 1.0))
 
 
-def enter_override(draft: Draft, event: Event) -> None:
-    if effect := effect_of(event, draft.series_id):
-        note(draft, event, effect, "It is applied to the forecast. unadjusted_mw keeps the model's own.")
-        draft.declared.append(Adjustment(*span_of(event), effect, effect.factor or 1.0))
+def life_of(series_id: str, events: Sequence[Event]) -> tuple[int, int]:
+    """From when a meter took another's place, to when it was closed or replaced itself."""
+    begins = [span_of(one)[0] for one in events if one.previous and one.previous != series_id]
+    ends = [span_of(one)[0] for one in events if one.kind == "closed" or one.previous == series_id]
+    return max(begins, default=0), min(ends, default=FOREVER)
 
 
-def enter_ignored(draft: Draft, event: Event) -> None:
-    note(draft, event, None, "Its readings are kept from the models.")
-    draft.aside |= draft.between(*span_of(event))
-
-
-def mark_revisions(draft: Draft, event: Event) -> None:
-    """An event changes the account when it becomes known, and as it draws near and begins."""
-    start, _ = span_of(event)
-    if event.known_at:
-        draft.revise_after(minute_of(event.known_at))
-    if event.kind not in ("override", "ignore") and start - _REACH < draft.now:
-        draft.revise_after(start)
+def declared_low(raw_mw: Floats, grid: DayGrid, events: Sequence[Event], series_id: str) -> Mask:
+    """The readings that would pass for dropouts, but that an event accounts for. A code below zero is none of them."""
+    is_low = np.zeros(len(raw_mw), bool)
+    for event in events:
+        (start, end), effect = span_of(event), effect_of(event, series_id)
+        is_successor = event.previous not in (None, series_id)
+        falls = effect and not effect.is_invertible and event.kind != "override" and not is_successor
+        if falls or event.kind == "shutdown":
+            before = np.abs(raw_mw[(grid.start < start) & np.isfinite(raw_mw)][-_RECENT // grid.minutes :])
+            usual_mw = float(before.mean()) if len(before) else np.inf
+            is_low |= (
+                (grid.start >= start) & (grid.start < end) & (raw_mw > -NEAR_ZERO * usual_mw) & (raw_mw < usual_mw)
+            )
+    return is_low
 
 
 def note(draft: Draft, event: Event, effect: Effect | None, action: str, **columns: object) -> None:

@@ -1,6 +1,6 @@
 """Enters what the readings themselves show, each with its evidence, what was done, and what the user can do."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,11 +9,13 @@ from pipeline.account.adjustments import FOREVER, Adjustment
 from pipeline.account.changes import Change
 from pipeline.account.draft import Draft
 from pipeline.account.effect import Effect
-from pipeline.account.standstills import Standstill
+from pipeline.account.neighbours import SWAP_JUDGED_FOR, Neighbours
+from pipeline.account.standstills import Standstill, connection, standstills
 from pipeline.account.words import local, moved, power
 from pipeline.core.arrays import runs
-from pipeline.core.grid import DAY_MINUTES
-from pipeline.quality.load_repair import SOUND, SPREAD, Repair
+from pipeline.core.events import Event
+from pipeline.core.grid import DAY_MINUTES, Mask, minute_of
+from pipeline.quality.load_repair import SENTINEL, SOUND, SPREAD, Repair
 
 # By judgement: the days of readings after which a change is no longer open, with an edge and without one.
 _OPEN_DAYS = {True: 2, False: 3}
@@ -21,6 +23,8 @@ _OPEN_DAYS = {True: 2, False: 3}
 _UNDONE_FROM = 3 * DAY_MINUTES
 # An episode that may come again in its season is kept from the models only while it is among their lags.
 _LAGS = 35 * DAY_MINUTES
+# The end of a meter takes days to tell, and is news for longer.
+_NEWS_OF_AN_END = 14 * DAY_MINUTES
 
 
 def enter_repairs(draft: Draft, done: Repair) -> None:
@@ -53,7 +57,32 @@ def enter_repairs(draft: Draft, done: Repair) -> None:
         )
 
 
-def enter_connection(draft: Draft, row: int) -> None:
+def mark_swap(draft: Draft, event: Event) -> None:
+    """The event that was just entered as if it were declared was found in the readings."""
+    start = minute_of(event.start)
+    when = local(start, draft.grid.timezone)
+    draft.events[-1] |= {
+        "source": "detected",
+        "status": "new" if draft.now - start <= _NEWS_OF_AN_END else "settled",
+        "evidence": f"'{event.previous}' ended on {when} as '{event.series[0]}' began, at its level.",
+        "advice": "If the meter was swapped, declare it. If not, declare the old one closed.",
+    }
+    draft.revise_after(start + SWAP_JUDGED_FOR)
+
+
+def enter_standstills(draft: Draft, done: Repair, is_declared: Mask) -> None:
+    load_mw = np.where(draft.aside | is_declared | (done.fault == SENTINEL), np.nan, done.raw_mw)
+    for slip in done.slips:
+        load_mw[slip.start : slip.stop] /= slip.factor
+    table = draft.grid.table(load_mw)
+    if row := connection(table):
+        table[:row] = np.nan
+        _enter_connection(draft, row)
+    for still in standstills(table):
+        _enter_standstill(draft, still, done)
+
+
+def _enter_connection(draft: Draft, row: int) -> None:
     start = draft.start_of(row)
     first = np.flatnonzero((draft.grid.day == row) & (np.abs(draft.load_mw) > 0))
     start = int(draft.grid.start[first[0]]) if len(first) else start
@@ -63,7 +92,7 @@ def enter_connection(draft: Draft, row: int) -> None:
     draft.note("connected", draft.grid.start[0], start, None, evidence=evidence, action="Its history starts there.")
 
 
-def enter_standstill(draft: Draft, still: Standstill, done: Repair) -> None:
+def _enter_standstill(draft: Draft, still: Standstill, done: Repair) -> None:
     """A real one is taken at the meter's word, also in the repair. One that may be a dead meter is left as repaired."""
     start, end = draft.start_of(still.first), draft.start_of(still.stop)
     effect, days = Effect(0.0, still.standby_mw), still.stop - still.first
@@ -82,7 +111,7 @@ def enter_standstill(draft: Draft, still: Standstill, done: Repair) -> None:
     draft.load_mw[during], draft.fault[during] = done.raw_mw[during], SOUND
     if not still.is_over:
         action, advice = "The forecast follows it.", "If the load will come back, declare a shutdown with its end."
-        status = {"status": "new"} if days < 14 else {}
+        status = {"status": "new"} if days * DAY_MINUTES < _NEWS_OF_AN_END else {}
         draft.note("closed", start, None, effect, evidence=evidence, action=action, advice=advice, **status)
         if not still.is_yearly:
             draft.restate(start, effect)
@@ -93,10 +122,8 @@ def enter_standstill(draft: Draft, still: Standstill, done: Repair) -> None:
         draft.resets.append(end)
 
 
-def enter_changes(
-    draft: Draft, changes: Sequence[Change], hours: int, counterpart: Callable[[int, float], str | None]
-) -> None:
-    """`hours` is the width of the search's tables. `counterpart` names a series that stepped the other way."""
+def enter_changes(draft: Draft, changes: Sequence[Change], hours: int, neighbours: Neighbours) -> None:
+    """`hours` is the width of the search's tables."""
     grid = draft.grid
     moments = grid.day * hours + grid.slot * hours // grid.slots
 
@@ -111,7 +138,7 @@ def enter_changes(
         if change.end:
             _enter_episode(draft, change, start, minute(change.end))
         elif change.is_believed:
-            _enter_step(draft, change, start, counterpart)
+            _enter_step(draft, change, start, neighbours)
         else:
             _enter_doubtful(draft, change, start)
 
@@ -121,10 +148,10 @@ def _evidence(draft: Draft, change: Change, start: int) -> str:
     return f"On {local(start, draft.grid.timezone)} the load {moved(change.effect, draft.usual_mw(start))}, {how}."
 
 
-def _enter_step(draft: Draft, change: Change, start: int, counterpart: Callable[[int, float], str | None]) -> None:
+def _enter_step(draft: Draft, change: Change, start: int, neighbours: Neighbours) -> None:
     effect, usual_mw = change.effect, draft.usual_mw(start)
     days = np.isfinite(draft.load_mw[draft.grid.start >= start]).sum() / draft.grid.slots
-    other = counterpart(start, effect.size_mw(usual_mw)) if days >= 1 else None
+    other = neighbours.counterpart(draft.series_id, start, effect.size_mw(usual_mw)) if days >= 1 else None
     told = {"evidence": _evidence(draft, change, start), "other_series": other}
     told |= {"action": "History is restated to the new level, and the forecast follows it."}
     told |= {"advice": "If the readings are wrong, declare them ignored. If it will end, declare when."}

@@ -16,6 +16,10 @@ _HABIT_DAYS, _HABIT_FACTOR = 56, 1.5
 _USUAL_DAYS = range(1, 29)
 # A special day is a shutdown if its load is under this share of the quietest weekday's.
 _SHUTDOWN_SHARE = 0.8
+# A plant that stands still each Sunday is held against this share of its mean load instead.
+_LEAST_QUIET_SHARE = 0.25
+# The quantiles that give a day's size, and the usual level of the days before.
+_SIZE_LEVEL, _USUAL_LEVEL = 0.95, 0.75
 
 
 @dataclass(frozen=True)
@@ -41,8 +45,8 @@ def connection(table: Floats) -> int:
 
 def standstills(table: Floats) -> list[Standstill]:
     """Those that are longer than the series' habit. `table` is (days, slots), NaN where nothing is to be judged."""
-    size = quantile(np.abs(table), 0.95)
-    level = carry_forward(quantile(earlier(mean(np.abs(table)), _USUAL_DAYS), 0.75))
+    size = quantile(np.abs(table), _SIZE_LEVEL)
+    level = carry_forward(quantile(earlier(mean(np.abs(table)), _USUAL_DAYS), _USUAL_LEVEL))
     found: list[Standstill] = []
     every: list[tuple[int, int]] = []
     stop = 0
@@ -67,21 +71,19 @@ def standstills(table: Floats) -> list[Standstill]:
     return found
 
 
-def works_holidays(table: Floats, grid: DayGrid, calendar: Calendar) -> set[str]:
+def works_holidays(load_mw: Floats, grid: DayGrid, calendar: Calendar) -> set[str]:
     """The names of the site's own holidays on which this series has fallen well below any ordinary day."""
-    daily, names = mean(np.abs(table)), set()
-    own = np.array(
-        [dict(calendar.own_holidays).get(grid.date_of(row), "") for row in range(grid.days)]
-        if calendar.own_holidays
-        else []
-    )
+    if not calendar.own_holidays:
+        return set()
+    daily, names, name_of = mean(np.abs(grid.table(load_mw))), set(), dict(calendar.own_holidays)
+    own = np.array([name_of.get(grid.date_of(row), "") for row in range(grid.days)])
     for name in set(own) - {""}:
         shares = []
         for first, stop in runs(own == name):
             before = np.where(own == "", daily, np.nan)[max(first - 28, 0) : first]
             weeks = np.pad(before, (28 - len(before), 0), constant_values=np.nan).reshape(4, 7)
             quietest = np.fmin.reduce(quantile(weeks.T, 0.5))
-            usual = max(quietest, 0.25 * float(mean(before)))
+            usual = max(quietest, _LEAST_QUIET_SHARE * float(mean(before)))
             shares += [one / usual for one in daily[first:stop] if usual > 0 and np.isfinite(one)]
         if shares and np.median(shares) < _SHUTDOWN_SHARE:
             names.add(str(name))

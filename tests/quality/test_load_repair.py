@@ -94,3 +94,29 @@ def test_readings_finer_than_five_minutes_are_joined_with_their_energy():
     rows = repair_load(reading_rows(times, np.array(load(times)), 1), CALENDAR, ISSUE_DATE)
     assert set(rows["interval_minutes"]) == {5}
     assert rows["raw_mw"].sum() * 5 == pytest.approx(np.sum(load(times)))
+
+
+def test_a_total_that_was_spread_evenly_gets_its_shape_back_and_keeps_its_energy():
+    faulty, span = TRUE.copy(), slice(np.flatnonzero(TIMES.tz_convert(CALENDAR.timezone).hour == 0)[50], None)
+    faulty[span][:72] = 0.9 * TRUE[span][:72].mean()
+    rows = repaired(faulty)[span][:72]
+    assert set(rows["flag"]) == {"spread"}
+    assert rows["clean_mw"].sum() == pytest.approx(rows["raw_mw"].sum())
+    assert np.corrcoef(rows["clean_mw"], TRUE[span][:72])[0, 1] > 0.8
+
+
+@pytest.mark.parametrize("silence", [0, np.nan])
+def test_a_reading_that_catches_up_on_those_before_it_is_shared_out(silence):
+    faulty = TRUE.copy()
+    faulty[AT : AT + 6] = [*[silence] * 5, TRUE[AT : AT + 6].sum()]
+    rows = repaired(faulty)
+    assert list(rows["flag"].dropna()) == ["catch_up"] * 6
+    assert rows["clean_mw"].sum() == pytest.approx(TRUE.sum(), abs=1e-6)
+
+
+def test_bursts_at_irregular_times_are_a_habit():
+    random, charging = np.random.default_rng(0), TRUE.copy()
+    for start in random.integers(0, len(TRUE), 40):
+        charging[start : start + 3] += 200
+    rows = repaired(charging)[-24 * 30 :]
+    assert rows["clean_mw"].sum() == pytest.approx(rows["raw_mw"].sum(), rel=0.01)

@@ -1,5 +1,6 @@
 import numpy as np
 import pandas as pd
+import pytest
 
 from pipeline.quality.weather_repair import repair_weather
 from tests.support.series import weather_rows
@@ -29,3 +30,30 @@ def test_a_daily_extreme_is_judged_by_its_mean():
 
 def test_a_station_read_once_a_day_may_repeat_a_temperature():
     assert repair_weather(weather_rows(TIMES[::24][:5], [7, 8, 8, 8, 9]))["flag"].isna().all()
+
+
+@pytest.mark.parametrize("scale", [lambda celsius: 1.8 * celsius + 32, lambda celsius: celsius + 273.15])
+@pytest.mark.parametrize("colder", [0, 25])
+def test_a_feed_that_turns_to_another_scale_and_back_is_converted(scale, colder):
+    times = hours(20)
+    true = np.asarray(temperature(times)) - colder
+    slipped = (np.arange(len(times)) >= 200) & (np.arange(len(times)) < 333)
+    rows = repair_weather(weather_rows(times, np.where(slipped, scale(true), true)))
+    np.testing.assert_allclose(rows["value"], true, atol=1e-9)
+    np.testing.assert_array_equal(rows["flag"] == "unit_slip", slipped)
+
+
+def test_forecasts_in_fahrenheit_are_known_by_the_observations_before_them():
+    times = hours(20)
+    true, past = np.asarray(temperature(times)), np.arange(len(times)) < 400
+    ahead = weather_rows(times[~past], 1.8 * true[~past] + 32, issued_at=times[400])
+    rows = repair_weather(pd.concat([weather_rows(times[past], true[past]), ahead]))
+    np.testing.assert_allclose(rows["value"], true, atol=1e-9)
+
+
+def test_irradiance_that_freezes_is_left_out_after_a_day():
+    times = hours(10)
+    sun = np.maximum(600 * np.sin((times.hour.to_numpy() - 5) / 12 * np.pi), 0)
+    sun[130:] = sun[130]
+    rows = repair_weather(weather_rows(times, sun, "irradiance"))
+    assert rows["flag"][:154].isna().all() and rows["value"][160:].isna().all()
