@@ -38,7 +38,6 @@ _WORDS = {
     "weather_complete": Words("Usual weather for the season fills the gaps.", _WEATHER_FEED),
     "weather_fresh": Words(advice=_WEATHER_FEED),
     "weather_covers_horizon": Words("Usual weather for the season stands in.", "Check the feed of weather forecasts."),
-    "weather_repaired": Words(advice=_WEATHER_FEED),
 }
 # How a suite's "load_ratio is 52.11" reads. None leaves it out, where the check's description says it all.
 _TERMS = {

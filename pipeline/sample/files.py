@@ -1,4 +1,4 @@
-"""Writes the sample utility as a user would have it: meter files, weather files and settings."""
+"""Writes the sample utility as a user would have it: meter files, weather files, events and settings."""
 
 from datetime import date, datetime, time, timedelta
 from pathlib import Path
@@ -9,7 +9,7 @@ import pandas as pd
 from pipeline.core.calendar import Calendar
 from pipeline.core.errors import SettingsError
 from pipeline.core.grid import local_moment, midnight
-from pipeline.sample.load import CITY, FACTORY, SUBURB, load_at, with_faults
+from pipeline.sample.load import CITY, FACTORY, SUBURB, load_at, with_faults, with_transfer
 from pipeline.sample.weather import forecast_of, weather_at
 
 CALENDAR = Calendar("Europe/Berlin", "DE", "HE")
@@ -47,9 +47,12 @@ weather:
     issued_at: issued_at
     columns: {{temperature: temperature, irradiance: irradiance}}
 
+# What the planners know: the factory stands still from tomorrow.
+events: incoming/events.csv
+
 monthly:
-  # Use within 2% of the volume bought is free; each MWh beyond that costs this much.
-  contract: {{tolerance: 2%, price_over: 60, price_under: 25}}
+  # Use within 5% of the volume bought is free; each MWh beyond that costs this much.
+  contract: {{tolerance: 5%, price_over: 60, price_under: 25}}
 """
 
 
@@ -67,7 +70,11 @@ def write_sample(folder: Path, today: date | None = None) -> Path:
     folder.mkdir(parents=True, exist_ok=True)
     if not config.exists():
         config.write_text(_SETTINGS, encoding="utf-8")
-    for name, frame in (("load/synthetic", with_faults(load_at(observed, CALENDAR))), ("weather/observed", observed)):
+    (folder / "incoming").mkdir(exist_ok=True)
+    shutdown = f"{FACTORY},shutdown,{today + timedelta(1)},{today + timedelta(2)},6,The boiler is replaced"
+    (folder / "incoming/events.csv").write_text(f"series,kind,from,until,set_mw,note\n{shutdown}\n", encoding="utf-8")
+    load = with_faults(with_transfer(load_at(observed, CALENDAR), CALENDAR))
+    for name, frame in (("load/synthetic", load), ("weather/observed", observed)):
         for year, rows in frame.groupby(frame.index.tz_convert(zone).year):
             _write(rows, folder / f"incoming/{name}_{year}.csv")
     for evening in evenings:

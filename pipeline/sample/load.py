@@ -1,13 +1,16 @@
-"""Three kinds of load that answer to the clock, the calendar and the weather, and the faults of their meters."""
+"""Three kinds of load that answer to the clock, the calendar and the weather; a transfer; and their meters' faults."""
+
+from datetime import time, timedelta
 
 import numpy as np
 import pandas as pd
 
 from pipeline.core.calendar import Calendar
-from pipeline.core.grid import Floats
+from pipeline.core.grid import Floats, local_moment
 from pipeline.sample.weather import wander
 
 CITY, FACTORY, SUBURB = "sample_city", "sample_factory", "sample_solar_suburb"
+_TRANSFER_DAYS, _TRANSFER_AT, _TRANSFER_SHARE = 6, time(8), 0.35
 
 
 def load_at(weather: pd.DataFrame, calendar: Calendar) -> pd.DataFrame:
@@ -39,6 +42,16 @@ def load_at(weather: pd.DataFrame, calendar: Calendar) -> pd.DataFrame:
         },
         weather.index,
     )
+
+
+def with_transfer(load: pd.DataFrame, calendar: Calendar) -> pd.DataFrame:
+    """Nobody declared it: on a workday of the last week, a part of the factory was switched to the suburb's feeder."""
+    last_day = load.index[-1].tz_convert(calendar.timezone).date()
+    days = calendar.days(last_day - timedelta(_TRANSFER_DAYS - 1), _TRANSFER_DAYS)
+    first_workday = (days["off"] | days["bridge"]).idxmin()
+    is_after = load.index >= local_moment(first_workday, _TRANSFER_AT, calendar.timezone)
+    moved_mw = _TRANSFER_SHARE * load[FACTORY] * is_after
+    return load.assign(**{FACTORY: load[FACTORY] - moved_mw, SUBURB: load[SUBURB] + moved_mw})
 
 
 def with_faults(load: pd.DataFrame) -> pd.DataFrame:

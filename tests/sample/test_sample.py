@@ -1,8 +1,12 @@
-from datetime import date
+from datetime import UTC, date, datetime
 
 import pandas as pd
 
+from pipeline.report.attention import find_attention
+from pipeline.report.findings import lines_of
+from pipeline.report.night import find_night
 from pipeline.sample import write_sample
+from pipeline.steps.common.site import open_site
 from tests.support.nights import methods, night, sql
 from tests.support.site import gridcast
 
@@ -19,6 +23,14 @@ def test_the_planted_faults_are_found_and_the_labels_say_synthetic(tmp_path):
     assert len(methods(config, TODAY)) == 4
     assert sql(config, "SELECT min(clean_mw) AS mw FROM load_actual")["mw"].item() < 0
     assert set(sql(config, "SELECT weather_basis FROM load_forecast")["weather_basis"]) == {"forecast"}
+    events = sql(config, "SELECT source, kind, status FROM load_event WHERE series_id = 'sample_factory'")
+    assert {("declared", "shutdown", "settled"), ("detected", "transfer", "new")} <= set(events.itertuples(False, None))
+    with open_site(config).warehouse.reading() as connection:
+        lines = lines_of(find_attention(connection, find_night(connection), datetime(2025, 10, 27, 8, tzinfo=UTC)))
+    assert lines[0].series_ids == ["sample_factory", "sample_solar_suburb"]
+    # The repaired faults need nobody, and the city is not marked.
+    assert {line.finding.topic for line in lines} == {"Load changed"}
+    assert {name for line in lines for name in line.series_ids} == set(lines[0].series_ids)
     assert "Synthetic" in gridcast("query", "SELECT 1", "--config", config).out
 
 
