@@ -9,6 +9,8 @@ import typer
 from pipeline.cli.options import Config, site_of
 from pipeline.cli.output import console
 from pipeline.core.dates import parse_date
+from pipeline.core.errors import SettingsError
+from pipeline.core.months import parse_month
 from pipeline.core.shipped import shipped
 
 
@@ -30,11 +32,19 @@ def data_docs(
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write.", file_okay=False)] = Path("data-docs"),
     series: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Only this series. May be repeated.")] = None,
     config: Config = None,
+    month: Annotated[str | None, typer.Option(metavar="YYYY-MM", help="The monthly suites, for this month.")] = None,
 ) -> None:
-    """Run the suites for one issue date, and build Great Expectations' Data Docs from the results."""
+    """Run the suites for one issue date or month, and build Great Expectations' Data Docs from the results."""
     issue_date = parse_date(day, "--date") if day else None
 
+    if day and month:
+        raise SettingsError("--date is for a night's suites, and --month for a month's. Keep one.")
+    first = parse_month(month, "--month") if month else None
+
     site = site_of(config)
+    from pipeline.steps.monthly.data_docs import build_month_docs
     from pipeline.steps.nightly.data_docs import build_data_docs
 
-    console.print(f"Wrote {build_data_docs(site, issue_date, series or (), out)}")
+    chosen = series or ()
+    page = build_month_docs(site, first, chosen, out) if first else build_data_docs(site, issue_date, chosen, out)
+    console.print(f"Wrote {page}")

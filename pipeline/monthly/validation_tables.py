@@ -7,6 +7,7 @@ import pandas as pd
 
 from pipeline.monthly.energy import month_hours
 from pipeline.monthly.history import History
+from pipeline.monthly.last_look import adjusted_ratio, month_look
 from pipeline.monthly.month import MonthResult
 from pipeline.monthly.outlook import actuals
 
@@ -34,8 +35,16 @@ def month_tables(history: History, issue_date: date, month: date, result: MonthR
     ordered = forecast[["p10_mwh", "energy_mwh", "p90_mwh"]].to_numpy(float)[0]
     energy_mwh, earlier = result.unadjusted_mwh, months["energy_mwh"].iloc[:-_SUSPECT_MONTHS].astype(float)
     low_mwh, high_mwh = earlier.min(), earlier.max()
-    highest_mwh = np.nanmax(np.abs(energy.daily_mw)) * month_hours(energy.timezone, month).sum()
+    hours = month_hours(energy.timezone, month).sum()
+    highest_mwh = np.nanmax(np.abs(energy.daily_mw)) * hours
+    # The volume lies off the energy by what the contract's prices ask.
+    volume_mwh = forecast["volume_mwh"].iloc[0]
+    unadjusted_volume_mwh = energy_mwh + (volume_mwh - ordered[1]) * min(abs(energy_mwh / (ordered[1] or np.inf)), 1)
+    largest_mw = np.fmax.reduce(np.abs(history.actual.load_mw), axis=None, initial=0)
     forecast = forecast.assign(
+        **month_look(history.on(issue_date), month, unadjusted_volume_mwh),
+        unadjusted_volume_mwh=unadjusted_volume_mwh,
+        adjusted_ratio=adjusted_ratio(volume_mwh / hours, largest_mw),
         unadjusted_mwh=energy_mwh,
         quantile_step_mwh=np.diff(ordered).min() if np.isfinite(ordered).all() else np.nan,
         forecast_ratio=energy_mwh / highest_mwh if highest_mwh else np.nan,

@@ -206,7 +206,7 @@ def _other_checks(
 
 def _of_check(night: Night, check: _Check, before: str = "") -> Finding:
     is_failed = check.outcome == "critical" or check.name == "bad_event"
-    topic = "Unexplained" if check.name in _UNEXPLAINED else "Failed checks" if is_failed else "Warnings"
+    topic = "Unexplained" if check.name.startswith(_UNEXPLAINED) else "Failed checks" if is_failed else "Warnings"
     size_mw, words = None if topic == "Warnings" else _peak_mw(night, check.series_id), words_of(check.name)
     text = before + in_words(check.name, check.example)
     return Finding(topic, check.series_id, text, words.action, words.advice, size_mw)
@@ -294,7 +294,7 @@ def _month_troubles(connection: Connection, night: Night) -> Iterator[Finding]:
         check = _Check(*row.values())
         # A month that is run ahead of its issue date is a preview, whose readings must end early.
         is_worth_telling = check.outcome == "critical" or (due_date and due_date <= night.issue_date)
-        if check.name in _UNEXPLAINED or (is_worth_telling and (check.series_id, month) not in fallen):
+        if check.name.startswith(_UNEXPLAINED) or (is_worth_telling and (check.series_id, month) not in fallen):
             yield _of_check(night, check, f"Month {month}: ")
 
 

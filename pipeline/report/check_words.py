@@ -33,8 +33,7 @@ _WORDS = {
     "readings_unique": Words(advice="Check the export for repeated rows."),
     "readings_interval": Words(advice="Deliver readings of an hour or less, if there are any."),
     "forecast_plausible": Words(advice="Check the latest readings, the weather and the declared events."),
-    "forecast_unexplained": Words(_PUBLISHED, "Look at it before you use it. If you know the cause, declare it."),
-    "volume_unexplained": Words(_PUBLISHED, "Look at it before you contract. If you know the cause, declare it."),
+    "last_look_failed": Words(_PUBLISHED, _RERUN, "The forecast could not be held against recent load."),
     "weather_complete": Words("Usual weather for the season fills the gaps.", _WEATHER_FEED),
     "weather_fresh": Words(advice=_WEATHER_FEED),
     "weather_covers_horizon": Words("Usual weather for the season stands in.", "Check the feed of weather forecasts."),
@@ -61,6 +60,8 @@ _TERM = re.compile(rf": ({'|'.join(_TERMS)}) is (\S+)")
 def words_of(check: str) -> Words:
     if check in _WORDS:
         return _WORDS[check]
+    if check.startswith(("forecast_unexplained", "volume_unexplained")):
+        return Words(_PUBLISHED)
     if check.startswith("weather_") and check.endswith("_plausible"):
         return Words(advice=_WEATHER_FEED)
     return Words(advice=_RERUN) if check.endswith("_failed") else Words()

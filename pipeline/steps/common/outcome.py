@@ -10,7 +10,7 @@ from pipeline.warehouse.publish import ShardFrames
 
 _TOLD = 20
 # Warnings about a number that is published all the same, and that somebody should see before it is used.
-_ALERTING = ("month_level",)
+_ALERTING = ("forecast_unexplained", "volume_unexplained", "month_level")
 
 
 @dataclass

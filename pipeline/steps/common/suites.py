@@ -16,6 +16,7 @@ SUITES = {
     "weather_readings": "station",
     "weather_stations": "station",
     "forecast": "series_id",
+    "forecast_days": "series_id",
     "monthly_history": "series_id",
     "monthly_series": "series_id",
     "monthly_forecast": "series_id",

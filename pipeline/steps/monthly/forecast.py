@@ -44,7 +44,6 @@ def forecast_series(
             options = replace(options, members=()) if name in falling else options
             result = forecast_month(history, month, options, site.lake.models)
             past = actuals(name, history.actual, issue_date, _ACTUAL_MONTHS)
-            tables = month_tables(history, issue_date, month, result)
         except Exception as error:
             checks.append(failure(name, "monthly", error))
             continue
@@ -56,7 +55,11 @@ def forecast_series(
         if account := histories.accounts.get(name):
             own["events"] = account.events
             checks += account_checks(account)
-        for part, frame in (own | tables).items():
+        try:
+            own |= month_tables(history, issue_date, month, result)
+        except Exception as error:  # The volume then goes out unchecked, and the run says so.
+            checks.append(failure(name, "validate", error))
+        for part, frame in own.items():
             parts[part].append(frame)
         checks += [Check(name, f"{member}_failed", "critical", 1, cause) for member, cause in result.failed.items()]
     return {name: joined(frames) for name, frames in parts.items()}, checks + histories.failures

@@ -19,7 +19,7 @@ def validate(shard: Shard) -> None:
     if not shard.has(CHECKS):
         return  # Publishing gives such a shard its fallback.
     suites, frames = read_suites(shard.site.settings), {name: shard.read(name) for name in FRAMES}
-    owners = list(frames["publication"]["series_id"])
+    owners = list(shard.read("monthly_series")["series_id"])
     found = [run_suite(suites[name], shard.read(name), "series_id", owners) for name in SUITES if owners]
     findings = pd.concat(found) if found else pd.DataFrame(columns=FINDINGS)
     critical = findings[findings["outcome"] == "critical"].drop_duplicates("series_id")

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from pipeline.core.errors import InputError, SettingsError
+from pipeline.core.errors import InputError
 from pipeline.quality.validation import Suite
-from pipeline.quality.validation_docs import render_data_docs
 from pipeline.quality.validation_tables import forecast_table
+from pipeline.steps.common.data_docs import write_data_docs
 from pipeline.steps.common.plan import split_into_shards, wanted_series
 from pipeline.steps.common.shard import Shard
 from pipeline.steps.common.site import Site
@@ -17,25 +17,15 @@ from pipeline.steps.common.suites import read_suites
 from pipeline.steps.nightly.validate import input_tables
 from pipeline.warehouse import Run
 
-_MARK = ".gridcast"
-
 
 def build_data_docs(site: Site, issue_date: date | None, chosen: Sequence[str], folder: Path) -> Path:
     """For the last date published, unless one is given. Returns the first page."""
-    if folder.exists() and any(folder.iterdir()) and not (folder / _MARK).exists():
-        raise SettingsError(f"{folder} holds other files, which Data Docs would replace. Name a new --out.")
     if issue_date is None:
         dates = site.warehouse.query("SELECT issue_date FROM series_status ORDER BY issue_date DESC LIMIT 1")
         if dates.empty:
             raise InputError("Nothing is published yet. Use `gridcast run` first, or name a --date.")
         issue_date = dates["issue_date"].iloc[0]
-    tables = _tables(site, issue_date, chosen)
-    folder.mkdir(parents=True, exist_ok=True)
-    (folder / _MARK).touch()
-    backend = {"class_name": "TupleFilesystemStoreBackend", "base_directory": str(folder.resolve())}
-    index = {"class_name": "DefaultSiteIndexBuilder"}
-    render_data_docs(tables, {"class_name": "SiteBuilder", "store_backend": backend, "site_index_builder": index})
-    return folder / "index.html"
+    return write_data_docs(_tables(site, issue_date, chosen), folder)
 
 
 def _tables(site: Site, issue_date: date, chosen: Sequence[str]) -> Iterator[tuple[str, Suite, pd.DataFrame]]:

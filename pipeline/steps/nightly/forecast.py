@@ -18,6 +18,7 @@ from pipeline.steps.common.accounts import staged_series
 from pipeline.steps.common.checks import Check, check_frame, failure
 from pipeline.steps.common.shard import Shard
 from pipeline.steps.common.suites import read_suites
+from pipeline.steps.nightly.last_look import last_look
 
 # TrainingSetd last: a shard that has it is whole.
 DONE = "forecast-checks"
@@ -44,7 +45,7 @@ def forecast(shard: Shard) -> None:
         falling[row.series_id] = ("fallback_failed_check", f"{row.check_name}: {row.example}")
         del results[row.series_id]
     fall_back(shard, every, falling, results, checks)
-    stage_results(shard, results, check_frame(findings, checks))
+    stage_results(shard, results, check_frame(findings, checks, last_look(shard, every, results)))
 
 
 def fall_back(

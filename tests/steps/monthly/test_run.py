@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from pipeline.monthly.members import hindcast_members
 from pipeline.monthly.month import forecast_month
 from pipeline.steps.common.shard import open_shard
 from pipeline.steps.common.site import open_site
@@ -179,9 +180,38 @@ def test_a_volume_that_is_no_number_falls_back_and_gaps_are_named(tmp_path, monk
     assert "2023-10, 2023-11" in failed["example"]["months_complete"]
 
 
-def test_suites_that_die_do_not_cost_the_volume(tmp_path, monkeypatch):
+def test_a_wrong_volume_is_published_but_flagged_and_a_declared_one_only_if_absurd(tmp_path, monkeypatch):
+    def too_high(cases, *rest):
+        members = hindcast_members(cases, *rest)
+        for values in members.forecasts_mwh.values() if cases[-1][0].series_id == "wrong" else ():
+            values[-1] *= 1.6
+        return members
+
+    monkeypatch.setattr("pipeline.monthly.month.hindcast_members", too_high)
+    change = {"kind": "change", "from": "2024-03-01"}
+    events = [change | {"series": "doubled", "factor": 2}, change | {"series": "in_kw", "add_mw": 4000}]
+    command, site = site_in(tmp_path, dict.fromkeys(("wrong", "doubled", "in_kw"), LOAD), events=events)
+    told = " ".join(command("monthly", "--month", "2024-03", "--workers", 1).err.split())
+    assert "wrong: volume_unexplained. Nothing explains the volume for 2024-03" in told
+    failed = site.warehouse.query("SELECT series_id, check_name FROM data_quality WHERE outcome <> 'pass' ORDER BY 1")
+    assert failed.to_numpy().tolist() == [["in_kw", "volume_unexplained_size"], ["wrong", "volume_unexplained"]]
+    assert set(site.warehouse.query("SELECT method FROM contract_volume")["method"]) == {"blend"}
+    assert site.warehouse.query("SELECT status FROM pipeline_run")["status"].item() == "degraded"
+
+
+def test_data_docs_show_the_monthly_suites(tmp_path):
+    command, _ = site_in(tmp_path, {"<script>alert(1)</script>": LOAD["2023-12-01":]})
+    command("ingest")
+    command("data-docs", "--month", "2024-03", "--out", tmp_path / "docs")
+    pages = "".join(page.read_text() for page in (tmp_path / "docs/validations").rglob("*.html"))
+    assert "A month has large gaps" in pages and "There is no volume to contract" in pages
+    assert "<script>alert" not in pages
+
+
+@pytest.mark.parametrize("broken", ["run.validate", "forecast.month_tables"])
+def test_suites_that_die_do_not_cost_the_volume(tmp_path, monkeypatch, broken):
     command, site = site_in(tmp_path)
-    monkeypatch.setattr(monthly_step, "validate", lambda shard: 1 / 0)
+    monkeypatch.setattr(f"pipeline.steps.monthly.{broken}", lambda *given: 1 / 0)
     assert "validate_failed" in command("monthly", "--month", "2024-03").err
     assert site.warehouse.query("SELECT method FROM contract_volume")["method"].item() == "blend"
 
