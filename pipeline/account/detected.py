@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from pipeline.account.adjustments import FOREVER, Adjustment
-from pipeline.account.changes import Change
 from pipeline.account.draft import Draft
 from pipeline.account.effect import Effect
 from pipeline.account.neighbours import SWAP_JUDGED_FOR, Neighbours
+from pipeline.account.onsets import Change
 from pipeline.account.standstills import Standstill, connection, standstills
 from pipeline.account.words import local, moved, power
 from pipeline.core.arrays import runs

@@ -88,7 +88,7 @@ class Draft:
 
 
 def event_rows(events: list[dict[str, Any]]) -> pd.DataFrame:
-    return pd.DataFrame(events, columns=list(LOAD_EVENT)).astype(_TYPES) if events else _NO_EVENTS.copy()
+    return pd.DataFrame(events, columns=list(LOAD_EVENT)).astype(_TYPES) if events else _NO_EVENTS.copy(deep=False)
 
 
 _TYPES = (

@@ -5,16 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pipeline.core.arrays import carry_forward, first_known, mean
+from pipeline.core.arrays import carry_forward, earlier, first_known, mean
 from pipeline.core.frames import INPUT_PREFIX
 from pipeline.core.grid import DAY_MINUTES, Floats, Mask, epoch_minutes, wall_minutes
 
 # By judgement: hinges for heating and cooling, and what one unit of each term stands for.
 _HEATING_BELOW_C, _COOLING_ABOVE_C = (8, 15), (19, 24, 29)
 _DEGREES_A_UNIT = 7
+_UNITS_AN_INPUT = 3
 _WATTS_A_UNIT = 500
+_NEAR_EXTREME_C = 3
 # The days around New Year and around a moving feast in which load sinks and recovers, holiday or not.
-_YEAR_END = (-12, 6)
+_YEAR_END, _BETWEEN_THE_YEARS = (-12, 6), (-8, 1)
 _FEAST = (-20, 24)
 _EASTER = (-3, 2)
 
@@ -70,11 +72,12 @@ class Drivers:
     """`calendar` is (days, terms), and `weather` (days, 24, terms) with NaN where unknown.
 
     `is_special` marks holidays and the days that behave like them, `is_festive` also the weeks around a great feast.
+    `is_uncharted` marks the days whose weather is unknown, or near or beyond the extremes that went before.
     """
 
     calendar: Floats
     weather: Floats
-    has_temperature: Mask
+    is_uncharted: Mask
     is_special: Mask
     is_festive: Mask
 
@@ -86,7 +89,7 @@ class Drivers:
         def near(feast: str, span: tuple[int, int]) -> Mask:
             return np.asarray((column[feast] >= span[0]) & (column[feast] <= span[1]))
 
-        works, year_end = ~column["off"], near("from_new_year", (-8, 1))
+        works, year_end = ~column["off"], near("from_new_year", _BETWEEN_THE_YEARS)
         is_special = column["holiday"] | column["bridge"] | column["makeup"] | year_end
         is_festive = (
             is_special | near("from_new_year", _YEAR_END) | near("from_feast", _FEAST) | near("from_easter", _EASTER)
@@ -107,11 +110,18 @@ class Drivers:
         for name in (name for name in sorted(weather.tables) if name.startswith(INPUT_PREFIX)):
             terms.append(_in_own_units(weather.on(name, first_day, len(days))))
         by_hour = np.stack(terms, axis=2) if terms else np.zeros((len(days), 24, 0))
-        return cls(np.stack(calendar, axis=1, dtype=float), by_hour, np.isfinite(celsius[:, 0]), is_special, is_festive)
+        return cls(
+            np.stack(calendar, axis=1, dtype=float), by_hour, _uncharted(celsius.mean(axis=1)), is_special, is_festive
+        )
+
+
+def _uncharted(daily_c: Floats) -> Mask:
+    lowest, highest = (earlier(extreme.accumulate(daily_c), range(7, 8))[:, 0] for extreme in (np.fmin, np.fmax))
+    return ~((daily_c > lowest + _NEAR_EXTREME_C) & (daily_c < highest - _NEAR_EXTREME_C))
 
 
 def _in_own_units(values: Floats) -> Floats:
     """An input's changes, each over the range that it had shown by then, so that its unit does not matter."""
     low, high = (extreme.accumulate(extreme.reduce(values, axis=1)) for extreme in (np.fmin, np.fmax))
     change = np.diff(carry_forward(values), axis=0, prepend=np.nan) / np.where(high > low, high - low, np.nan)[:, None]
-    return np.asarray(np.cumsum(np.nan_to_num(3 * change), axis=0))
+    return np.asarray(np.cumsum(np.nan_to_num(_UNITS_AN_INPUT * change), axis=0))

@@ -14,11 +14,13 @@ import pandas as pd
 
 from pipeline.account import declared, detected
 from pipeline.account.adjustments import Adjustments
-from pipeline.account.changes import Search
+from pipeline.account.changes import find_changes
 from pipeline.account.draft import Draft, event_rows
 from pipeline.account.drivers import Drivers, HourlyWeather
+from pipeline.account.edges import Edges
 from pipeline.account.expected import Expected
 from pipeline.account.neighbours import Neighbours
+from pipeline.account.onsets import Onsets
 from pipeline.account.shutdowns import enter_shutdowns, works_holiday_events
 from pipeline.account.stand_ins import STOOD_IN, hourly_tables, stand_in
 from pipeline.account.standstills import works_holidays
@@ -151,10 +153,11 @@ class Records:
         drivers = Drivers.of(calendar.days(grid.first_day, grid.days), self._hourly[1], day_number(grid.first_day))
         load_mw, sound_mw = hourly_tables(draft)
         expected = Expected.fit(load_mw, sound_mw, drivers)
-        search = Search(load_mw, sound_mw, day_types(calendar, grid), drivers, expected).run()
+        edges = Edges.of(sound_mw, expected.day_ahead_mw, day_types(calendar, grid), drivers.is_special)
+        changes, revised = find_changes(load_mw, sound_mw, Onsets(drivers, expected, edges))
 
-        draft.revise(search.revised)
-        detected.enter_changes(draft, search.changes, search.hours, self._neighbours(draft.issue_date))
+        draft.revise(revised)
+        detected.enter_changes(draft, changes, load_mw.shape[1], self._neighbours(draft.issue_date))
         stand_in(draft, expected)
 
 

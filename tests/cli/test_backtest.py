@@ -39,7 +39,7 @@ def test_scores_match_the_file_and_a_stopped_backtest_goes_on(tmp_path, monkeypa
     real, calls = step.forecast_period, []
 
     def interrupted_once(*arguments):
-        calls.append(arguments[2][0].month)
+        calls.append(arguments[3][0].month)
         if len(calls) == 2:
             raise RuntimeError("power cut")
         return real(*arguments)
