@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from benchmarks import board_more, cleaning, night_cost
+from benchmarks import board_more, changes, cleaning, night_cost
 from benchmarks.cases import BOARD, load_case
 from benchmarks.peers import PEERS
 from benchmarks.protocol import WEEK_AHEAD, backtest, peer_mape, quarters
@@ -59,6 +59,8 @@ PARTS: dict[str, Callable[[], pd.DataFrame]] = {
     "zones": board_more.zones,
     "night-cost": night_cost.night_cost,
     "cleaning": cleaning.table,
+    "false-alarms": changes.false_alarms,
+    "real-steps": changes.real_steps,
     "peers": peers,
 }
 

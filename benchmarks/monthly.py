@@ -8,8 +8,9 @@ import json
 import os
 import subprocess
 import time
+from collections.abc import Callable
 from dataclasses import replace
-from datetime import date
+from datetime import date, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -26,7 +27,6 @@ from pipeline.monthly.month import Options, forecast_month
 from pipeline.monthly.outlook import outlook
 from pipeline.monthly.temperature import daily_temperatures
 from pipeline.quality.load_repair import repair_load
-from pipeline.quality.weather_repair import repair_weather
 
 BOARD = ("comed", "dayton", "china1", "china2", "gefcom", "victoria")
 _PJM = (date(2012, 1, 1), date(2016, 1, 1), date(2018, 7, 1))
@@ -37,14 +37,19 @@ SPANS = {"comed": _PJM, "dayton": _PJM, "china": _THREE_YEARS, "victoria": _THRE
 _NO_SHORT_TERM = pd.DataFrame(columns=["lead_day", "energy_mwh", "p10_mwh", "p90_mwh"], dtype=float)
 
 
-def history_of(case: Case) -> tuple[History, Energy]:
-    """The repaired series, and the energy of its raw readings, in which only missing ones are filled."""
-    zone = case.calendar.timezone
+def histories_of(case: Case) -> tuple[Callable[[date], History], Energy]:
+    """The series as of any issue date, and the energy of its raw readings, in which only missing ones are filled."""
+    zone, records = case.calendar.timezone, case.records()
+    temperatures = daily_temperatures(records.weather(case.name), zone)
+
+    def history_on(issue_date: date) -> History:
+        history = History.of(case.name, records.account(case.name, issue_date), case.calendar)
+        return replace(history, temperatures=temperatures)
+
     cleaned = repair_load(case.readings, case.calendar, date(2100, 1, 1))
-    temperatures = daily_temperatures(repair_weather(case.weather), zone)
     raw = cleaned.assign(clean_mw=cleaned["raw_mw"].fillna(cleaned["clean_mw"]))
     raw["flag"] = raw["flag"].where(raw["raw_mw"].isna())
-    return History(case.name, hourly_energy(cleaned, zone), case.calendar, temperatures), hourly_energy(raw, zone)
+    return history_on, hourly_energy(raw, zone)
 
 
 def auto_ets(actual: Energy, months: list[date]) -> np.ndarray:
@@ -62,16 +67,17 @@ def measure(name: str, options: Options) -> dict[str, object]:
     since, first, last = SPANS.get(name.rstrip("12"), _GEFCOM)
     case, months, store = load_case(name).since(since), months_between(first, last), MemoryStore()
     started = time.process_time()
-    history, actual = history_of(case)
-    forecast_month(history, last, options, store)
+    history_on, actual = histories_of(case)
+    forecast_month(history_on(last - timedelta(options.issue_days_before)), last, options, store)
     seconds = time.process_time() - started
 
-    backtest = backtest_months(history.on, actual, months, options, store)
+    backtest = backtest_months(history_on, actual, months, options, store)
     scores, paid = backtest.scores().set_index("model"), backtest.penalties().iloc[0]
     actual_mwh = np.array([actual.total_mwh(month) for month in months])
     peer = np.full(len(months), np.nan) if options.issue_days_before else auto_ets(actual, months)
     peer_mape = 100 * pd.Series(np.abs(peer / actual_mwh - 1)).mean()
-    halfway = pd.DataFrame([outlook(history, month.replace(day=16), _NO_SHORT_TERM) for month in months])
+    sixteenths = [month.replace(day=16) for month in months]
+    halfway = pd.DataFrame([outlook(history_on(day), day, _NO_SHORT_TERM) for day in sixteenths])
     halfway = halfway.assign(actual_mwh=actual_mwh).dropna(subset="actual_mwh")
     return {
         "case": name,

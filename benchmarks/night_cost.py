@@ -9,8 +9,6 @@ import pandas as pd
 from benchmarks.cases import load_case
 from benchmarks.peers import run_peer
 from pipeline.lake import Lake
-from pipeline.quality.load_repair import repair_load
-from pipeline.quality.weather_repair import repair_weather
 from pipeline.shortterm.data.history import Series
 from pipeline.shortterm.forecast import fit_members, forecast_date
 from pipeline.shortterm.members.registry import Options
@@ -26,8 +24,8 @@ def night_cost() -> pd.DataFrame:
         store = Lake(folder).models
         for name, day in (("first night", FIRST_NIGHT), ("ordinary night", FIRST_NIGHT + timedelta(1))):
             started = time.process_time()
-            cleaned = repair_load(case.readings, case.calendar, day)
-            series = Series(CASE, cleaned, repair_weather(case.weather), case.calendar)
+            records = case.records()
+            series = Series.of(CASE, records.account(CASE, day), records.weather(CASE), case.calendar)
             fit_members(series, Options(), day, store)
             forecast_date(series, Options(), day, store)
             seconds[name] = time.process_time() - started

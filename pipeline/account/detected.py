@@ -28,9 +28,9 @@ _NEWS_OF_AN_END = 14 * DAY_MINUTES
 
 
 def enter_repairs(draft: Draft, done: Repair) -> None:
-    """The repairs that a user should hear of."""
+    """The repairs that a user should hear of, and has not already declared ignored."""
     starts, minutes = draft.grid.start, draft.grid.minutes
-    for slip in done.slips:
+    for slip in (slip for slip in done.slips if not draft.aside[slip.start : slip.stop].all()):
         is_over = np.isfinite(done.raw_mw[slip.stop :]).any()
         size = f"{slip.factor:,.0f} times" if slip.factor > 1 else f"1/{1 / slip.factor:,.0f} of"
         draft.note(
@@ -45,7 +45,7 @@ def enter_repairs(draft: Draft, done: Repair) -> None:
             action="They were converted back.",
             advice="Mend the export, and deliver these days again.",
         )
-    for start, stop in runs(done.fault == SPREAD):
+    for start, stop in runs((done.fault == SPREAD) & ~draft.aside):
         draft.note(
             "spread",
             starts[start],

@@ -108,11 +108,11 @@ class Records:
         draft.revise(done.revised)
         # Whether a holiday of the site's own is a shutdown is judged anew after each of its days.
         draft.revise(max((grid.row(day) + 1 for day, _ in self.calendar.own_holidays if day < issue_date), default=0))
-        detected.enter_repairs(draft, done)
         for event in events:
             declared.enter_event(draft, event, lambda name: self._neighbours(issue_date).load_on(name, grid, calendar))
             if event in swaps:
                 detected.mark_swap(draft, event)
+        detected.enter_repairs(draft, done)
         detected.enter_standstills(draft, done, is_declared_low)
         self._enter_changes(draft, calendar)
         enter_shutdowns(draft, [event for event in events if event.kind == "shutdown"], done.clean_mw)

@@ -18,21 +18,10 @@ from pipeline.lake import Snapshot
 from pipeline.quality.load_repair import no_rows, repair_load
 from pipeline.quality.weather_repair import repair_weather
 from pipeline.shortterm.data.history import Series
-from pipeline.steps.common.checks import Check, failure
+from pipeline.steps.common.checks import CHECK_OF_KIND, DOUBTFUL, Check, failure
 from pipeline.steps.common.shard import Shard
 from pipeline.steps.common.site import Site
 
-CHECK_OF_KIND = {
-    "change": "load_changed",
-    "transfer": "load_changed",
-    "closed": "standstill",
-    "shutdown": "standstill",
-    "connected": "standstill",
-    "replaces": "meter_replaced",
-    "unit_slip": "unit_slip",
-    "spread": "readings_spread",
-    "doubtful": "readings_doubtful",
-}
 _PLANS = TypeAdapter(dict[str, tuple[Adjustments, tuple[str, ...]]])
 
 
@@ -90,7 +79,7 @@ def account_checks(account: Account) -> list[Check]:
         return []
     return [
         Check(rows["series_id"].iloc[0], check, "warning", len(rows), " ".join(rows.iloc[-1][["evidence", "action"]]))
-        for check, rows in news.groupby(news["kind"].map(CHECK_OF_KIND))
+        for check, rows in news.groupby(news["kind"].map(CHECK_OF_KIND).mask(news["status"] == "open", DOUBTFUL))
     ]
 
 

@@ -12,6 +12,20 @@ from pipeline.core.frames import DATA_QUALITY
 
 log = logging.getLogger(__name__)
 
+# The check that tells of each kind of event that is found in the readings. One that is still open is doubtful.
+DOUBTFUL = "readings_doubtful"
+CHECK_OF_KIND = {
+    "change": "load_changed",
+    "transfer": "load_changed",
+    "closed": "standstill",
+    "shutdown": "standstill",
+    "connected": "standstill",
+    "replaces": "meter_replaced",
+    "unit_slip": "unit_slip",
+    "spread": "readings_spread",
+    "doubtful": DOUBTFUL,
+}
+
 
 class Check(NamedTuple):
     series_id: str

@@ -6,11 +6,12 @@ from typing import Any
 
 import pandas as pd
 
+from pipeline.steps.common.checks import CHECK_OF_KIND, DOUBTFUL
 from pipeline.warehouse.publish import ShardFrames
 
 _TOLD = 20
 # Warnings about a number that is published all the same, and that somebody should see before it is used.
-_ALERTING = ("forecast_unexplained", "volume_unexplained", "month_level")
+_ALERTING = ("forecast_unexplained", "volume_unexplained", "month_level", DOUBTFUL)
 
 
 @dataclass
@@ -48,6 +49,8 @@ class Outcome:
                 told.append(f"{row.check_name}: {row.example}")
             elif row.outcome == "critical" or row.check_name.startswith(_ALERTING):
                 self.problems.append(f"{row.series_id}: {row.check_name}. {row.example}")
+            elif row.check_name in (*CHECK_OF_KIND.values(), "weather_repaired") and len(self.notes) < _TOLD:
+                self.notes.append(f"{row.series_id}: {row.example}")
 
     @property
     def headline(self) -> str:

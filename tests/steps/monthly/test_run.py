@@ -216,9 +216,11 @@ def test_suites_that_die_do_not_cost_the_volume(tmp_path, monkeypatch, broken):
     assert site.warehouse.query("SELECT method FROM contract_volume")["method"].item() == "blend"
 
 
-def test_a_change_of_unit_is_pointed_out(tmp_path):
+def test_a_change_of_unit_is_pointed_out_and_does_not_reach_the_volume(tmp_path):
     command, _ = site_in(tmp_path, {"north": LOAD * np.where(LOAD.index >= "2024-02-01", 1000, 1)})
-    assert "Check the unit" in command("monthly", "--month", "2024-03").err
+    assert "another unit" in " ".join(command("monthly", "--month", "2024-03").err.split())
+    volume = command("query", "SELECT volume_mwh FROM contract_volume", "--csv").out.split()[-1]
+    assert float(volume) == pytest.approx(LOAD["2023-03"].sum(), rel=0.1)
 
 
 @pytest.mark.parametrize(
