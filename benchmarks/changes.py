@@ -52,7 +52,7 @@ def false_alarms() -> pd.DataFrame:
 
 
 def real_steps() -> pd.DataFrame:
-    """WAPE over the seven days after each step's first, in the fleet profile, with the account and with repairs alone."""
+    """WAPE over the seven days after each step's first, with the account and with repairs alone."""
     steps, rows = pd.read_csv(Path(__file__).with_name("real_steps.csv")), []
     for name, own in steps.groupby("series"):
         case = load_case(name)

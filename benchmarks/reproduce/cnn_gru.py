@@ -73,7 +73,14 @@ def network_mape(task: Task, method: str, seed: int) -> float:
     def loss(rows: Tensor) -> Tensor:
         return nn.functional.mse_loss(network(sequences[rows]), target[rows])  # eq. 15
 
-    training = Training(STEPS, SIZES.batch_size, SIZES.learning_rate, schedule=SIZES.schedule, max_norm=1.0, seed=seed)
+    training = Training(
+        STEPS,
+        batch_size=SIZES.batch_size,
+        learning_rate=SIZES.learning_rate,
+        schedule=SIZES.schedule,
+        max_norm=1.0,
+        seed=seed,
+    )
     train(network, loss, len(target), training)
     with torch.no_grad():
         return task.mape(array(network(tensor(task.test_inputs[..., None]))))

@@ -16,8 +16,8 @@ from sklearn.svm import SVR
 from torch import Tensor, nn
 
 from benchmarks.cases import load_case
-from benchmarks.monthly import history_of
-from pipeline.core.months import months_between
+from benchmarks.monthly import histories_of
+from pipeline.core.months import add_months, months_between
 from pipeline.learning.scaling import Scaler
 from pipeline.monthly.blocks import SCALES, Predict, Samples, month_totals, training_samples
 from pipeline.monthly.history import History
@@ -101,7 +101,8 @@ def schemes(history: History, learn: Learner, seed: int) -> dict[str, np.ndarray
 
 
 def main() -> None:
-    history, actual = history_of(load_case("comed").since(TRAINED[0]))
+    history_on, actual = histories_of(load_case("comed").since(TRAINED[0]))
+    history = history_on(add_months(TESTED[-1], 1))
     actual_mwh = np.array([actual.total_mwh(month) for month in TESTED])
 
     def mape(forecast_mwh: np.ndarray) -> float:

@@ -40,7 +40,12 @@ class DescentDbn(Dbn):
 
     def fine_tune(self, network: Network, inputs: Array, target: Array) -> Iterator[Network]:
         network, velocity = Network(network.sizes, network.weights.copy()), np.zeros_like(network.weights)
-        plan = Training(steps_for(self.epochs, len(target), BATCH_SIZE), BATCH_SIZE, DESCENT_RATE, schedule="one_cycle")
+        plan = Training(
+            steps_for(self.epochs, len(target), BATCH_SIZE),
+            batch_size=BATCH_SIZE,
+            learning_rate=DESCENT_RATE,
+            schedule="one_cycle",
+        )
         batches = np.random.default_rng(self.seed).integers(len(target), size=(plan.steps, BATCH_SIZE))
         for step, rows in enumerate(batches):
             slope = gradient(network, inputs[rows], target[rows])

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import pipeline
-from tests.support.site import ISSUE_DATE, ZONE, gridcast, readings, write_site
+from tests.support.site import ISSUE_DATE, ZONE, gridcast, hours, load, readings, write_site
 
 SITE = {"timezone": ZONE, "country": "DE", "profile": "fleet"}
 LOAD = readings().pivot(index="time", columns="meter", values="load")
@@ -64,3 +64,14 @@ def test_the_manuals_examples_run(monkeypatch):
     for rows in (module.rows, own):
         assert set(rows["method"]) == {"blend"}
         np.testing.assert_allclose(rows["forecast_mw"][:24], module.load[-24:], rtol=0.01)
+
+
+def test_events_come_as_dicts_or_as_a_frame_and_a_bad_one_is_named():
+    times = hours(40)
+    town, site = pd.Series(load(times), times, name="town"), {"timezone": ZONE, "country": "DE", "profile": "fleet"}
+    event = {"series": "town", "kind": "change", "from": ISSUE_DATE, "add_mw": 7}
+    for events in ([event], pd.DataFrame([event | {"until": None}])):
+        rows = pipeline.forecast(town, events=events, **site)
+        np.testing.assert_allclose(rows["forecast_mw"] - rows["unadjusted_mw"], 7)
+    with pytest.raises(pipeline.InputError, match=r"entry 1.*'town'"):
+        pipeline.forecast(town, events=[event | {"series": "twon"}], **site)

@@ -35,6 +35,8 @@ _IMPERIAL = {"precipitation": "inch", "wind_speed": "mph"}
 # No air is hotter than this in °C, and no sunlight stronger in W/m².
 _HOTTEST, _BRIGHTEST = 57, 2000
 _HOTTEST_FAHRENHEIT = 135
+# By judgement: no temperature leaps by so many degrees from one value to the next.
+_TURN_LEAP = 14
 _KELVIN_RANGE = (240, 330)
 # No place has a median above this in °C, though a cool season in °F has.
 _HIGHEST_MEDIAN = 38
@@ -117,6 +119,7 @@ def unit_of(table: Table, column: int, variable: str, values: Floats, source: We
         raise Unsettled(f"{table.origin}: {quoted(header)} is in fractions of a unit. {advice}.", answers)
     if unit:
         return weather_unit(variable, context.prove(key, unit.name, "the header names it"))
+    values = _before_turning(variable, values)
     known = values[np.abs(values) < 999] if variable != "irradiance" else values[~np.isnan(values)]
     high = float(np.quantile(known, 0.98)) if len(known) else 0.0
     name = _by_size(variable, high, key, context)
@@ -130,6 +133,17 @@ def unit_of(table: Table, column: int, variable: str, values: Floats, source: We
     if name == "C" and len(known) and np.median(known) > _HIGHEST_MEDIAN:
         context.warn(f"{table.origin}: {quoted(header)} was read as °C. If it is °F, set units: {{{variable}: F}}.")
     return weather_unit(variable, name)
+
+
+def _before_turning(variable: str, values: Floats) -> Floats:
+    """The temperatures up to where a feed in °C turned to °F for good. The repairs convert the rest, and say so."""
+    known = values[np.abs(values) < 999] if "temperature" in variable else values[:0]
+    as_celsius = (known - 32) / 1.8
+    turns = (np.diff(known) > _TURN_LEAP) & (np.abs(as_celsius[1:] - known[:-1]) < _TURN_LEAP / 3)
+    for at in np.flatnonzero(turns)[:1] + 1:
+        if np.quantile(known[at:], 0.05) > known[at - 1] + _TURN_LEAP / 2 and known[:at].max() <= _HOTTEST:
+            return known[:at]
+    return values
 
 
 def _is_possible(variable: str, values: Floats, unit: Unit) -> bool:
@@ -157,7 +171,7 @@ def _units_that_fit(variable: str, values: Floats) -> list[Answer]:
 
 def possible_values(table: Table, column: int, variable: str, values: Floats, unit: Unit, context: Context) -> Floats:
     """The values, if they can be weather. Codes such as 9999 go if they spoil the mean; a few are repaired later."""
-    if _is_possible(variable, values, unit):
+    if _is_possible(variable, _before_turning(variable, values) if unit.name == "C" else values, unit):
         return values
     codes = [code for code in np.unique(values) if _SENTINEL.fullmatch(str(code))]
     without = np.where(np.isin(values, codes), np.nan, values)

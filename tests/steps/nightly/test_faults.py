@@ -206,3 +206,39 @@ def test_an_analyst_sees_the_old_night_until_the_new_one_is_whole(tmp_path):
         assert analyst.execute(count).fetchone() == (96,)
     assert set(seen) == {96}
     assert sql(config, count).iloc[0, 0] == 192
+
+
+def test_a_weather_file_that_turns_to_fahrenheit_is_converted_from_there_and_told(tmp_path):
+    usual, turned = (write_site(tmp_path / name, readings(["north"])) for name in ("usual", "turned"))
+    path = turned.parent / "weather/weather.csv"
+    rows = pd.read_csv(path)
+    rows.loc[len(rows) - 24 * 11 :, "temp"] = 1.8 * rows["temp"] + 32
+    rows.to_csv(path, index=False)
+    night(usual)
+    assert "another scale" in night(turned).text
+    np.testing.assert_allclose(forecast(turned)["forecast_mw"], forecast(usual)["forecast_mw"], rtol=1e-4)
+    assert outcomes(turned, "north")["weather_repaired"] == "warning"
+
+
+def test_a_step_reaches_the_forecast_the_total_the_outlook_and_the_events(tmp_path):
+    meters = readings(["north", "south"])
+    is_after = (meters["meter"] == "north") & (meters["time"] >= midnight(ISSUE_DATE - timedelta(3), ZONE))
+    configs = [
+        write_site(
+            tmp_path / name, meters.assign(load=meters["load"] * np.where(is_after, factor, 1)), groups={"all": "*"}
+        )
+        for name, factor in (("usual", 1), ("stepped", 2))
+    ]
+    *_, outcome = map(night, configs)
+    assert "north: On 2024-06-09 the load rose by" in outcome.text and not outcome.problems
+    usual, stepped = (forecast(config).groupby("series_id")["forecast_mw"].mean() for config in configs)
+    assert (stepped / usual).to_dict() == pytest.approx({"north": 2, "south": 1, "all": 4 / 3}, rel=0.02)
+    usual, stepped = (
+        sql(config, "SELECT * FROM monthly_outlook WHERE series_id = 'north'").iloc[0] for config in configs
+    )
+    assert stepped["rest_mwh"] == pytest.approx(2 * usual["rest_mwh"], rel=0.03)
+    in_june = (meters["meter"] == "north") & (meters["time"] >= midnight(ISSUE_DATE.replace(day=1), ZONE))
+    assert stepped["used_mwh"] == pytest.approx(meters["load"][in_june].sum() + meters["load"][is_after].sum())
+    assert sql(configs[1], "SELECT series_id, kind, source FROM load_event").to_numpy().tolist() == [
+        ["north", "change", "detected"]
+    ]
