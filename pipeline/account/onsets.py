@@ -40,6 +40,10 @@ _RETURN_SCORE = 2.0
 _WEATHER_DOUBT = 0.3
 # A factor alone explains a change if it leaves no more than this many times the usual error of an hour.
 _FACTOR_NOISES = 1.5
+# The errors of about this many days go together.
+_SPELL_DAYS = 2
+# Over holidays alone, load may fall by up to this share and be no change.
+_HOLIDAY_FALL = 0.7
 # The first screening asks for this share of the evidence.
 _LOOSER = 0.85
 
@@ -121,7 +125,7 @@ class Onsets:
         noise_mw = _FACTOR_NOISES * self.expected.hour_noise[row] * size_mw if has_shape else np.inf
         effect = fitted_effect(expected_mw, during_mw, noise_mw)
         if change.is_abrupt and effect.factor and not effect.add_mw:
-            effect = Effect(self._with_edge(effect.factor, row, hour))
+            effect = Effect(self._with_edge(effect.factor, row, hour, len(during_mw) / hours))
         share = (effect(expected_mw) - expected_mw).mean() / max(np.abs(expected_mw).mean(), 1e-12)
         return replace(change, effect=effect, share=float(share))
 
@@ -142,6 +146,7 @@ class Onsets:
             if (
                 score > caution * (_SHORT_SCORE if is_short else _SCORE)
                 and abs(level + edge) / 2 > (_SMALLEST_SHORT if is_short else SMALLEST)
+                and not (-_HOLIDAY_FALL < level < 0 and self.drivers.is_special[rows].all())
                 and _holds(during / edge, hours)
                 and not ((is_short or days < 1) and self.edges.is_habit(row, jumps[at]))
             ):
@@ -167,10 +172,11 @@ class Onsets:
     def _weather_caution(self, rows: slice) -> float:
         return _UNCHARTED if self.drivers.is_uncharted[rows].any() else 1.0
 
-    def _with_edge(self, factor: float, row: int, hour: int) -> float:
+    def _with_edge(self, factor: float, row: int, hour: int, days: float) -> float:
         """The edge measures the factor too, and owes little to the weather. Each counts by its precision."""
         jump = self.edges.jump[row, hour]
-        edge_noise, level_noise = abs(jump / self.edges.score[row, hour]), self.expected.day_noise[row]
+        edge_noise = abs(jump / self.edges.score[row, hour])
+        level_noise = self.expected.day_noise[row] / np.sqrt(max(days / _SPELL_DAYS, 1))
         apart = jump - np.log(factor)
         if abs(apart) > 3 * np.hypot(edge_noise, level_noise):
             return factor
