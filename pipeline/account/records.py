@@ -28,6 +28,7 @@ from pipeline.core.calendar import Calendar
 from pipeline.core.events import Event
 from pipeline.core.frames import FLAGS, STAND_IN
 from pipeline.core.grid import (
+    Floats,
     day_number,
     midnight,
     minute_of,
@@ -68,6 +69,7 @@ class Records:
     """All that a site holds. It may reach past an issue date: what was not known then is left out.
 
     `readings` gives a series' READINGS, and `weather` its CLEANED_WEATHER. `first_readings` says when each began.
+    `calendar` is the site's, and serves every series unless `own_calendar` gives each its own.
     """
 
     calendar: Calendar
@@ -77,8 +79,12 @@ class Records:
     events: Sequence[Event] = ()
     groups: Sequence[frozenset[str]] = ()
     first_readings: Mapping[str, pd.Timestamp] = field(default_factory=dict)
+    own_calendar: Callable[[str], Calendar] | None = None
     _hourly: tuple[pd.DataFrame, HourlyWeather] | None = None
     _latest_neighbours: Neighbours | None = None
+
+    def calendar_of(self, series_id: str) -> Calendar:
+        return self.own_calendar(series_id) if self.own_calendar else self.calendar
 
     def accounts(self, series_id: str, dates: Sequence[date]) -> Iterator[tuple[Account, list[date]]]:
         """Each account with the ascending issue dates that it serves, the latest first."""
@@ -98,18 +104,24 @@ class Records:
             return Account(date.min, no_rows(), no_rows(), event_rows([]))
         grid, raw_mw = placed
 
-        shutdown_names = works_holidays(raw_mw, grid, self.calendar)
-        calendar = self.calendar.without(shutdown_names)
-        events += works_holiday_events(series_id, self.calendar, shutdown_names)
+        given = self.calendar_of(series_id)
+        shutdown_names = works_holidays(raw_mw, grid, given)
+        calendar = given.without(shutdown_names)
+        events += works_holiday_events(series_id, given, shutdown_names)
         is_declared_low = declared.declared_low(raw_mw, grid, events, series_id)
         done = repair(raw_mw, grid, calendar, is_declared_low)
 
         draft = Draft(series_id, issue_date, grid, done.clean_mw.copy(), done.fault.copy(), np.zeros(len(raw_mw), bool))
         draft.revise(done.revised)
         # Whether a holiday of the site's own is a shutdown is judged anew after each of its days.
-        draft.revise(max((grid.row(day) + 1 for day, _ in self.calendar.own_holidays if day < issue_date), default=0))
+        draft.revise(max((grid.row(day) + 1 for day, _ in given.own_holidays if day < issue_date), default=0))
+
+        def load_of(other: str) -> Floats:
+            theirs = self.calendar_of(other).without(shutdown_names)
+            return self._neighbours(issue_date).load_on(other, grid, theirs)
+
         for event in events:
-            declared.enter_event(draft, event, lambda name: self._neighbours(issue_date).load_on(name, grid, calendar))
+            declared.enter_event(draft, event, load_of)
             if event in swaps:
                 detected.mark_swap(draft, event)
         detected.enter_repairs(draft, done)

@@ -40,7 +40,7 @@ def init(
     What the files cannot settle is asked in a terminal. Elsewhere every open question is listed with its flag.
     The files are not changed.
     """
-    from pipeline.core.calendar import regions_with_holidays
+    from pipeline.core.public_days import regions_with_holidays
     from pipeline.sources.setup.flags import Flags
     from pipeline.steps.admin.init import write_settings
 

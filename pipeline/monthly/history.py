@@ -1,5 +1,6 @@
 """What the members are given: a series as it was known on an issue date."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date, time
@@ -13,6 +14,8 @@ from pipeline.core.errors import ModelError
 from pipeline.monthly.energy import Energy, add_up, hourly_energy
 from pipeline.monthly.temperature import Temperatures
 
+_SIZED_ON_DAYS = 28
+
 
 class TooLittleData(ModelError):
     """A member lacks the history or the weather that it needs. That is no fault."""
@@ -23,6 +26,7 @@ class History:
     """`energy` is restated, and `metered` as it was, if that differs. `parts` are the series of a group, or itself.
 
     `run_at` is the local time on the issue date by which a weather forecast must have been issued.
+    `given_calendar` is that of the settings, before the days that proved to be shutdowns were taken out.
     """
 
     series_id: str
@@ -33,18 +37,28 @@ class History:
     issue_date: date = date.max
     metered: Energy | None = None
     parts: tuple[tuple[Energy, Adjustments], ...] = ()
+    given_calendar: Calendar | None = None
 
     @classmethod
     def of(cls, series_id: str, account: Account, calendar: Calendar) -> "History":
         energy = hourly_energy(account.restated, calendar.timezone)
         metered = None if account.restated is account.cleaned else hourly_energy(account.cleaned, calendar.timezone)
         own = calendar.without(account.shutdown_names)
-        return cls(series_id, energy, own, metered=metered, parts=((energy, account.adjustments),))
+        return cls(
+            series_id, energy, own, metered=metered, parts=((energy, account.adjustments),), given_calendar=calendar
+        )
 
     @classmethod
     def of_group(cls, name: str, members: Sequence["History"]) -> "History":
-        """A day of the site's own stays a holiday for the total if it is one for any of its series."""
-        calendar = max((one.calendar for one in members), key=lambda one: len(one.own_holidays))
+        """The total keeps the calendar that most of its load was given.
+
+        A special day of that calendar stays a holiday if it is one for any of those series.
+        """
+        sharing: dict[Calendar | None, list[History]] = defaultdict(list)
+        for one in members:
+            sharing[one.given_calendar].append(one)
+        largest = max(sharing.values(), key=lambda some: sum(map(_first_size_mw, some)))
+        calendar = max((one.calendar for one in largest), key=lambda one: len(one.own_holidays))
         metered = add_up([one.actual for one in members]) if any(one.metered for one in members) else None
         parts = tuple(part for one in members for part in one.parts)
         return cls(name, add_up([one.energy for one in members]), calendar, metered=metered, parts=parts)
@@ -60,3 +74,10 @@ class History:
     def floor(self) -> float:
         """The least energy that makes sense: zero, unless the series has exported on balance for a whole day."""
         return -np.inf if (self.energy.daily_mw < 0).any() else 0.0
+
+
+def _first_size_mw(history: History) -> float:
+    """From the first weeks, so that a backtest's choice does not rest on load that came after its issue dates."""
+    energy = history.actual
+    first_mw = np.abs(energy.daily_mw[energy.known][:_SIZED_ON_DAYS])
+    return float(first_mw.mean()) if len(first_mw) else 0.0

@@ -56,7 +56,9 @@ def forecast_period(
     """The forecasts of ascending issue dates, each from its own account, by members that learn up to the first."""
     weather = records.weather(series_id)
     results = [
-        forecast_dates(Series.of(series_id, account, weather, records.calendar), options, own, store, since=dates[0])
+        forecast_dates(
+            Series.of(series_id, account, weather, records.calendar_of(series_id)), options, own, store, since=dates[0]
+        )
         for account, own in records.accounts(series_id, dates)
         if len(account.restated)
     ]

@@ -2,7 +2,8 @@ from datetime import date
 
 import pytest
 
-from pipeline.core.calendar import Calendar, regions_with_holidays
+from pipeline.core.calendar import Calendar
+from pipeline.core.public_days import regions_with_holidays
 
 
 def day(calendar, *when):

@@ -48,3 +48,17 @@ def test_two_sources_may_not_share_a_name():
     sources = {"meters": [{"path": "a", "name": "scada"}], "weather": [{"path": "b", "name": "scada"}]}
     with pytest.raises(SettingsError, match="two sources have the name 'scada'"):
         parse_settings({"timezone": "UTC", "country": "DE", **sources})
+
+
+def test_what_a_series_sets_of_its_calendar_takes_the_place_of_the_sites():
+    own = {"munich": {"subdivision": "BY"}, "linz": {"country": "at", "special_days": []}}
+    site = {"timezone": "Europe/Berlin", "country": "DE", "subdivision": "HE", "meters": [{"path": "x"}]}
+    site = parse_settings(site | {"special_days": [{"date": "2024-08-06"}], "series": own})
+    calendars = map(site.calendar_of, ("munich", "linz", "other"))
+    found = [(one.country, one.subdivision, len(one.own_holidays)) for one in calendars]
+    assert found == [("DE", "BY", 1), ("AT", None, 0), ("DE", "HE", 1)]
+
+
+def test_a_series_unknown_region_is_refused_by_name(tmp_path):
+    with pytest.raises(SettingsError, match=r"series\.bergen\.subdivision: 'BY' is not in NO"):
+        settings(tmp_path, BASE + "series:\n  bergen: {subdivision: BY}\n")

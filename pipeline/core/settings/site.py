@@ -42,6 +42,9 @@ class SeriesSettings(Section):
     members: Names | None = None
     station: Names | None = None
     retired: bool = False
+    country: str | None = None
+    subdivision: str | None = None
+    special_days: tuple[SpecialDay, ...] | None = None
 
 
 class Settings(OperationsSettings):
@@ -81,6 +84,12 @@ class Settings(OperationsSettings):
     @model_validator(mode="after")
     def _known_country(self) -> Self:
         self.calendar.check()
+        first_with = {self.calendar_of(name): name for name in reversed(self.series)}
+        for calendar, name in first_with.items():
+            try:
+                calendar.check()
+            except ValueError as error:
+                raise ValueError(f"series.{name}.{error}") from None
         return self
 
     @model_validator(mode="after")
@@ -110,11 +119,22 @@ class Settings(OperationsSettings):
 
     @property
     def calendar(self) -> Calendar:
+        return self._calendar(SeriesSettings())
+
+    def calendar_of(self, series_id: str) -> Calendar:
+        """What a series sets takes the place of the site's. Its own country also drops the site's subdivision."""
+        return self._calendar(self.series.get(series_id, SeriesSettings()))
+
+    def _calendar(self, own: SeriesSettings) -> Calendar:
+        country = own.country or self.country
+        subdivision = own.subdivision or (None if own.country else self.subdivision)
+        special_days = self.special_days if own.special_days is None else own.special_days
+
         def days(kind: str) -> tuple[tuple[dt.date, str], ...]:
-            return tuple((day, one.name) for one in self.special_days if one.kind == kind for day in one.days())
+            return tuple((day, one.name) for one in special_days if one.kind == kind for day in one.days())
 
         workdays = tuple(day for day, _ in days("workday"))
-        return Calendar(self.timezone, self.country.upper(), self.subdivision, days("holiday"), workdays)
+        return Calendar(self.timezone, country.upper(), subdivision, days("holiday"), workdays)
 
     def of_series(self, series_id: str) -> SeriesSettings:
         """A series' own settings, with the site's filled in. Its own profile outranks the site's members."""

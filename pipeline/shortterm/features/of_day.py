@@ -5,6 +5,7 @@ Weather is (rows, days, slots) and the calendar (rows, days); the last day is th
 
 import numpy as np
 
+from pipeline.core.calendar import PERIODS
 from pipeline.core.grid import Floats, Ints
 from pipeline.shortterm.data.calendar_columns import Days
 from pipeline.shortterm.features.of_load import Named
@@ -86,6 +87,9 @@ def calendar_features(calendar: Days, alike: Ints) -> Named:
     for name, cycles in (("year", 1), ("half_year", 2)):
         yield f"{name}_sin", np.sin(cycles * angle)
         yield f"{name}_cos", np.cos(cycles * angle)
+    for period in (name for name in PERIODS if name in calendar):
+        for lag in (0, 1, 7):
+            yield f"{period}_{lag}", calendar[period][:, -1 - lag]
 
 
 def clock_features(slots: int) -> Named:

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.signal import lfilter
 
+from pipeline.core.calendar import PERIODS
 from pipeline.core.grid import Floats
 from pipeline.core.inputs import is_input
 from pipeline.shortterm.data.calendar_columns import Days
@@ -110,6 +111,8 @@ def daily_terms(calendar: Days, holiday_ids: tuple[int, ...]) -> NDArray[np.floa
         *(_REFINEMENT_SIZE * wave * off for wave in (sine, cosine)),
         calendar["summer_time"],
     ]
+    for period in (calendar[name] for name in PERIODS if name in calendar):
+        terms += [period, _REFINEMENT_SIZE * (period & off)]
     return np.concatenate([special_terms(calendar, holiday_ids), np.stack(terms, axis=-1, dtype=np.float32)], axis=-1)
 
 

@@ -70,11 +70,12 @@ def sums_of(
     raw_mw = known["raw_mw"].fillna(known["clean_mw"])
     doubt = np.maximum(known["clean_mw"].abs(), raw_mw.abs()).where(known["flag"].notna(), 0)
     past = known[[*_TIME, "clean_mw"]].assign(raw_mw=raw_mw, doubt=doubt, size=known["clean_mw"].abs(), count=1)
+    explained = explanation.assign(count=1, size=explanation["mean_mw"].abs())
     return {
         "ahead": ahead.groupby(_TIME).sum(),
         "labels": labels.groupby(["method", "weather_basis"])[["size"]].sum(),
         "errors": errors.groupby(["lead_day", *_TIME])[["error_mw", "size"]].sum(),
-        "parts": explanation.assign(count=1).groupby(["lead_day", "day", "day_kind"])[[*_PARTS, "count"]].sum(),
+        "parts": explained.groupby(["lead_day", "day", "day_kind"])[[*_PARTS, "count", "size"]].sum(),
         "past": past.groupby(_TIME).sum(),
     }
 
@@ -111,13 +112,20 @@ def total(name: str, sums: Sums, count: int, issue_date: date, days: int, timezo
     is_whole = np.isclose(ahead["count"], count)
     blend = key.assign(model="blend", forecast_mw=ahead["forecast_mw"], weight=1.0)
     naive = key.assign(model="seasonal_naive", forecast_mw=ahead["naive_mw"], weight=0.0)
-    parts = sums["parts"].reset_index()
+    parts = _by_day(sums["parts"])
     return Total(
         forecast[is_whole],
         pd.concat([blend[is_whole], naive[np.isclose(ahead["naives"], count)]], ignore_index=True),
         parts[parts.pop("count") == count].assign(series_id=name, issue_date=issue_date),
         _cleaned(sums["past"], count, grid).assign(series_id=name),
     )
+
+
+def _by_day(parts: pd.DataFrame) -> pd.DataFrame:
+    """Series may keep different calendars. The total's kind of day is that of most of its load."""
+    largest_first = parts.reset_index().sort_values("size", ascending=False, kind="stable")
+    how = {"day_kind": "first"} | dict.fromkeys([*_PARTS, "count"], "sum")
+    return largest_first.groupby(["lead_day", "day"], as_index=False).agg(how)
 
 
 def _on_grid(sums: pd.DataFrame, grid: DayGrid) -> pd.DataFrame:

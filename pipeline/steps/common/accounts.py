@@ -57,6 +57,7 @@ def site_records(
         events,
         groups,
         firsts,
+        settings.calendar_of,
     )
 
 
@@ -68,7 +69,7 @@ def account_or_repairs(records: Records, series_id: str, issue_date: date, failu
         failures.append(failure(series_id, "clean", error))
     rows = no_rows()
     with suppress(Exception):
-        rows = repair_load(records.readings(series_id), records.calendar, issue_date)
+        rows = repair_load(records.readings(series_id), records.calendar_of(series_id), issue_date)
     return Account(issue_date, rows, rows, event_rows([]))
 
 
@@ -112,7 +113,7 @@ def staged_series(shard: Shard) -> Iterator[Series]:
     accounts, weather = staged_accounts(shard), shard.read("weather")
     by_stations = {own: weather[weather["station"].isin(own)] for own in set(shard.stations.values())}
     for stations, name in sorted((shard.stations[name], name) for name in accounts if len(accounts[name].restated)):
-        yield Series.of(name, accounts[name], by_stations[stations], shard.site.settings.calendar)
+        yield Series.of(name, accounts[name], by_stations[stations], shard.site.settings.calendar_of(name))
 
 
 def by_series(rows: pd.DataFrame) -> dict[str, pd.DataFrame]:

@@ -33,7 +33,7 @@ class Histories:
         settings = self.site.settings
         series_ids = [name] if name in self.snapshot.series else sorted(self._groups[name].series)
         self.accounts = {one: account_or_repairs(self._records, one, issue_date, self.failures) for one in series_ids}
-        parts = [History.of(one, account, settings.calendar) for one, account in self.accounts.items()]
+        parts = [History.of(one, account, settings.calendar_of(one)) for one, account in self.accounts.items()]
         stations = frozenset(one for series_id in series_ids for one in self.site.stations(series_id, self.snapshot))
         if stations not in self._temperatures:
             self._temperatures[stations] = self._read_temperatures(stations)

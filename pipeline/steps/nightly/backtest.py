@@ -120,7 +120,7 @@ def _backtest_piece(shard: Shard) -> None:
     asked = site.lake.staging(shard.run.run_id).read_json("periods")
     dates = list(pd.date_range(*asked["periods"][shard.index]).date)
     shard = replace(shard, run=replace(shard.run, issue_date=dates[-1]))
-    calendar = site.settings.calendar
+    calendar = site.settings.calendar_of(name)
     if asked["refit"] == Refit.daily:
         result = _whole_night(shard)
     else:

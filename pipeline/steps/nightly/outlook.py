@@ -53,7 +53,7 @@ def _histories(site: Site, plan: Plan) -> Iterator[History]:
     grouped, parts = {name for group in groups for name in group.series}, {}
     for shard in shards:
         for name, account in sorted(staged_accounts(shard).items()) if shard.has("clean-checks") else ():
-            history = History.of(name, account, site.settings.calendar)
+            history = History.of(name, account, site.settings.calendar_of(name))
             if name in grouped:
                 parts[name] = history
             yield history
