@@ -4,7 +4,6 @@ So a verdict firms up for two weeks and then stands, and the models that were fi
 such as PELT do not serve here: they move their cuts as data comes in. Tables are (days, hours).
 """
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -17,6 +16,7 @@ from pipeline.core.grid import Floats, Mask
 _WATCH_DAYS = 21
 # The ages in days at which a change's size is measured again. Each costs a refit.
 _MEASURED_AT = (1, 2, 3, 4, 7, 14)
+_YOUNG_DAYS = 7
 _LONGEST_EPISODE_DAYS = 200
 _SAME_SEASON_DAYS = 21
 
@@ -52,23 +52,26 @@ def _verdict(changes: list[Change], rows: list[int], load_mw: Floats, sound_mw: 
     recent = [one for one in changes if today - (one.end or one.start) // hours <= _LONGEST_EPISODE_DAYS]
     lasting = next((one for one in reversed(recent) if one.end is None), None)
 
-    def candidates() -> Iterator[Change]:
-        tables = _restated(recent, load_mw, sound_mw, onsets)
+    def best(earlier: list[Change]) -> Change | None:
+        tables = _restated(earlier, load_mw, sound_mw, onsets)
         # An edge may take two hours.
-        first = max((one.end or one.start for one in recent), default=0) + 2
-        for row in (row for row in rows if row >= first // hours):
-            yield from onsets.on(row, *tables, first, lasting)
+        first = max((one.end or one.start for one in earlier), default=0) + 2
+        later = (row for row in rows if row >= first // hours)
+        candidates = (one for row in later for one in onsets.since(earlier).on(row, *tables, first, lasting))
+        return max(candidates, key=lambda one: one.score, default=None)
 
-    if found := max(candidates(), key=lambda one: one.score, default=None):
-        if lasting and found.is_believed and found.undoes(lasting):
-            return [replace(one, end=found.start) if one is lasting else one for one in changes]
-        if twin := next((one for one in changes if _is_twin(one, found, hours)), None):
-            return [replace(one, is_yearly=True) if one is twin else one for one in changes]
-        return [*changes, found]
-    if lasting and lasting is changes[-1] and today - lasting.start // hours in _MEASURED_AT:
-        lasting = onsets.measured(lasting, *_restated(recent[:-1], load_mw, sound_mw, onsets))
-        return [*changes[:-1], lasting] if abs(lasting.share) > SMALLEST / 2 else changes[:-1]
-    return changes
+    found = best(recent)
+    if found and lasting and found.is_believed and found.undoes(lasting):
+        return [replace(one, end=found.start) if one is lasting else one for one in changes]
+    age = today - lasting.start // hours if lasting and lasting is changes[-1] else np.inf
+    if lasting and (age in _MEASURED_AT or (found and age < _YOUNG_DAYS)):
+        # What looks like a second change may only show that the first was not yet well measured.
+        anew = onsets.since(recent[:-1]).measured(lasting, *_restated(recent[:-1], load_mw, sound_mw, onsets))
+        if not (found and best([*recent[:-1], anew])):
+            return [*changes[:-1], anew] if abs(anew.share) > SMALLEST / 2 else changes[:-1]
+    if found and (twin := next((one for one in changes if _is_twin(one, found, hours)), None)):
+        return [replace(one, is_yearly=True) if one is twin else one for one in changes]
+    return [*changes, found] if found else changes
 
 
 def _restated(changes: list[Change], load_mw: Floats, sound_mw: Floats, onsets: Onsets) -> tuple[Floats, Floats]:

@@ -72,7 +72,8 @@ def _enter_change(draft: Draft, event: Event, load_of: Callable[[str], Floats]) 
     if effect is None:
         _take_over(draft, event, load_of(event.series[0]) * (event.share or 0))
     elif end == FOREVER and start < draft.now:
-        note(draft, event, effect, "History before it is restated to the load after it.")
+        action = "History before it is restated to the load after it." if effect.factor else "It is forecast at zero."
+        note(draft, event, effect, action)
         draft.restate(start, effect)
         if not effect.factor:
             # A meter that is closed need not go on reporting.

@@ -8,6 +8,8 @@ from pipeline.core.grid import Floats
 
 # By judgement: below this factor, what is left of the load says too little of what it was.
 _LEAST_INVERTIBLE = 0.2
+# By judgement: a fit is clearly better if it leaves under this share of the other's error.
+_CLEARLY = 0.75
 
 
 @dataclass(frozen=True)
@@ -30,16 +32,21 @@ class Effect:
 
 
 def fitted_effect(expected_mw: Floats, load_mw: Floats, noise_mw: float) -> Effect:
-    """A factor alone if it explains the load to within `noise_mw`; else the best line, unless that is little better.
+    """A factor, unless MW on top fit clearly better; or both, if either alone leaves more than `noise_mw`.
 
     A switched feeder scales the load, a new machine adds to it, and a closed building keeps only its base load.
     """
     known = np.isfinite(expected_mw + load_mw)
     expected_mw, load_mw = expected_mw[known], load_mw[known]
-    side = np.sign(expected_mw)
-    scaled = Effect(max(float(side @ load_mw / max(float(side @ expected_mw), 1e-12)), 0.0))
-    swing = expected_mw - expected_mw.mean()
-    slope = float(np.clip(swing @ load_mw / max(float(swing @ swing), 1e-12), 0, 2 * max(scaled.factor, 1)))
+    side, swing = np.sign(expected_mw), expected_mw - expected_mw.mean()
+    scaled = Effect(max(float(side @ load_mw) / max(float(side @ expected_mw), 1e-12), 0.0))
+    shifted = Effect(1.0, float(np.mean(load_mw - expected_mw)))
+    slope = float(np.clip(float(swing @ load_mw) / max(float(swing @ swing), 1e-12), 0, 2 * max(scaled.factor, 1)))
     line = Effect(slope, float(load_mw.mean() - slope * expected_mw.mean()))
-    by_factor, by_line = (np.abs(effect(expected_mw) - load_mw).mean() for effect in (scaled, line))
-    return line if by_factor > noise_mw * scaled.factor and by_line < 0.75 * by_factor else scaled
+
+    def error_mw(effect: Effect) -> float:
+        return float(np.abs(effect(expected_mw) - load_mw).mean())
+
+    best = shifted if error_mw(shifted) < _CLEARLY * error_mw(scaled) else scaled
+    is_poor = error_mw(best) > noise_mw * best.factor
+    return line if is_poor and error_mw(line) < _CLEARLY * error_mw(best) else best

@@ -37,7 +37,8 @@ class Expected:
     """`response` and its part `by_weather` are shares of the load's size. `weight` is each day's in a level.
 
     `errors` are those of `day_ahead_mw`, as shares of the load. `day_noise` is the standard deviation of their daily
-    mean on earlier days, and `hour_noise` that of an hour's error around it.
+    mean on earlier days, and `hour_noise` that of an hour's error around it. `swing` scales the response, after a
+    change that has moved the load's size but not its swings.
     """
 
     response: Floats
@@ -47,6 +48,7 @@ class Expected:
     errors: Floats
     day_noise: Floats
     hour_noise: Floats
+    swing: float = 1.0
 
     @classmethod
     def fit(cls, load_mw: Floats, readings_mw: Floats, drivers: Drivers) -> "Expected":
@@ -79,7 +81,9 @@ class Expected:
         """The load of the days from `row` to `until`, from those before `row` alone; and the size of these."""
         rows, weights = self.level_days(row)
         size = float(weights @ _size(load_mw[rows])[:, 0])
-        return weights @ load_mw[rows] + size * (self.response[row:until] - weights @ self.response[rows]), size
+        return weights @ load_mw[rows] + self.swing * size * (
+            self.response[row:until] - weights @ self.response[rows]
+        ), size
 
     def weather_shift(self, row: int, until: int) -> Floats:
         """For each of those days, the share by which weather and inputs should move the load from its level."""

@@ -6,7 +6,7 @@ series' errors. Tables are (days, hours), and a moment is an index into the flat
 deviations, and sizes are shares of the load.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -30,6 +30,8 @@ _HELD_SHARE, _HELD_LEVEL, _PARTS_OF_DAY = 0.45, 0.1, 6
 SEARCH_DAYS = 3
 # Under half a day at another level is not believed. That, or a level that is gone again, needs more evidence.
 _BELIEVED_DAYS, _SHORT_SCORE, _SMALLEST_SHORT = 0.5, 10.0, 0.15
+# Less than a day must also be off by this many times what its hours were on the worst fifth of recent days.
+_USUAL_ERRORS, _LATELY_DAYS = 2.0, 28
 # An edge leads back if it has this score, and this share of the first one's size.
 _BACK_SCORE, _BACK_SHARE = 4.0, 0.6
 _GRADUAL_SCORE, _GRADUAL_BY_DAYS, _SMALLEST_GRADUAL = 5.0, 0.25, 0.15
@@ -72,6 +74,11 @@ class Onsets:
     drivers: Drivers
     expected: Expected
     edges: Edges
+
+    def since(self, changes: Sequence[Change]) -> "Onsets":
+        """For load that is restated across those changes: MW on top add to its size, and not to its swings."""
+        swing = np.prod([one.effect.factor / max(1 + one.share, 1e-6) for one in changes if not one.end])
+        return replace(self, expected=replace(self.expected, swing=float(swing)))
 
     def suspects(self) -> Mask:
         """(age, days): whether a change may have begun on a day, as seen `age` + 1 midnights after its start.
@@ -132,7 +139,7 @@ class Onsets:
     def _abrupt(self, row: int, errors: Floats, day_noise: float) -> Iterator[Change]:
         rows, hours, flat = slice(row, row + len(errors)), errors.shape[1], errors.ravel()
         jumps, scores = self.edges.jump[rows].ravel(), self.edges.score[rows].ravel()
-        caution = max(_FESTIVE if self.drivers.is_festive[rows].any() else 1.0, self._weather_caution(rows))
+        caution = max(_FESTIVE if self.drivers.is_festive[rows].any() else 1.0, self._caution(rows))
         for at in np.flatnonzero(self.edges.is_edge[row]).tolist():
             edge = float(np.expm1(jumps[at]))
             stop = _way_back(flat, jumps, scores, at)
@@ -148,6 +155,7 @@ class Onsets:
                 and abs(level + edge) / 2 > (_SMALLEST_SHORT if is_short else SMALLEST)
                 and not (-_HOLIDAY_FALL < level < 0 and self.drivers.is_special[rows].all())
                 and _holds(during / edge, hours)
+                and not (days < 1 and self._is_usual(row, at, level, len(during)))
                 and not ((is_short or days < 1) and self.edges.is_habit(row, jumps[at]))
             ):
                 end = None if stop is None else row * hours + stop
@@ -163,14 +171,20 @@ class Onsets:
         # The hour from which on the errors are nearer to the new level than to the old.
         hour = int(np.argmax(np.cumsum((np.nan_to_num(errors[0]) / share - 0.5)[::-1])[::-1]))
         change = Change(max(row * errors.shape[1] + hour, first), share, least * len(daily) ** _GRADUAL_BY_DAYS, False)
-        caution = self._weather_caution(rows) * (_ONE_DAY if len(daily) == 1 else 1)
+        caution = self._caution(rows) * (_ONE_DAY if len(daily) == 1 else 1)
         is_festive = self.drivers.is_festive[max(row - 2, 0) : rows.stop].any()
         is_return = lasting is not None and change.undoes(lasting) and least > _RETURN_SCORE
         if is_return or (abs(share) > _SMALLEST_GRADUAL and change.score > caution * _GRADUAL_SCORE and not is_festive):
             yield change
 
-    def _weather_caution(self, rows: slice) -> float:
-        return _UNCHARTED if self.drivers.is_uncharted[rows].any() else 1.0
+    def _is_usual(self, row: int, hour: int, level: float, hours: int) -> bool:
+        """Whether those hours have lately erred nearly as much, as they do at noon under solar panels."""
+        lately = mean(self.expected.errors[max(row - _LATELY_DAYS, 0) : row, hour : hour + hours])
+        return bool(abs(level) < _USUAL_ERRORS * quantile(np.abs(lately), 0.8))
+
+    def _caution(self, rows: slice) -> float:
+        """Errors in MW outlast a fall in the load's size, and are then greater shares of it than they used to be."""
+        return (_UNCHARTED if self.drivers.is_uncharted[rows].any() else 1.0) * max(self.expected.swing, 1.0)
 
     def _with_edge(self, factor: float, row: int, hour: int, days: float) -> float:
         """The edge measures the factor too, and owes little to the weather. Each counts by its precision."""

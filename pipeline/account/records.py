@@ -34,7 +34,7 @@ from pipeline.core.grid import (
     minute_of,
     scheduled_moment,
 )
-from pipeline.quality.load_repair import SOUND, Repair, cleaned_rows, day_types, no_rows, on_grid, repair
+from pipeline.quality.load_repair import IGNORED, SOUND, Repair, cleaned_rows, day_types, no_rows, on_grid, repair
 
 _RESTATED_FLAGS = (*FLAGS, STAND_IN)
 
@@ -95,10 +95,10 @@ class Records:
             left = [day for day in left if day < min(account.since, left[-1])]
 
     def account(self, series_id: str, issue_date: date) -> Account:
-        swaps = self._neighbours(issue_date).swaps(series_id)
         events = self._known_events(series_id, issue_date)
-        if not any(event.kind in ("replaces", "closed") for event in events):
-            events += swaps
+        is_told = any(event.kind in ("replaces", "closed") for event in events)
+        swaps = [] if is_told else self._neighbours(issue_date).swaps(series_id)
+        events += swaps
         readings = self._with_predecessors(series_id, events, issue_date)
         if (placed := on_grid(readings, self.calendar.timezone, issue_date)) is None:
             return Account(date.min, no_rows(), no_rows(), event_rows([]))
@@ -129,7 +129,7 @@ class Records:
         self._enter_changes(draft, calendar)
         enter_shutdowns(draft, [event for event in events if event.kind == "shutdown"], done.clean_mw)
         declared.enter_overrides(draft, events)
-        return _finished(draft, done, declared.life_of(series_id, events), tuple(sorted(shutdown_names)))
+        return _finished(draft, done, events, tuple(sorted(shutdown_names)))
 
     def _neighbours(self, issue_date: date) -> Neighbours:
         now = minute_of(midnight(issue_date, self.calendar.timezone))
@@ -173,10 +173,14 @@ class Records:
         stand_in(draft, expected)
 
 
-def _finished(draft: Draft, done: Repair, life: tuple[int, int], shutdown_names: tuple[str, ...]) -> Account:
-    """`life` is the span in which the readings are this meter's own. After it, it has no load, read or not."""
+def _finished(draft: Draft, done: Repair, events: list[Event], shutdown_names: tuple[str, ...]) -> Account:
+    """A meter has its own readings alone, and no load once it is closed, read or not."""
+    life = declared.life_of(draft.series_id, events)
     is_read, is_over = np.isfinite(done.raw_mw), draft.grid.start >= life[1]
     clean_mw, fault = np.where(is_over & ~is_read, 0.0, done.clean_mw), np.where(is_over & ~is_read, SOUND, done.fault)
+    for event in (event for event in events if event.kind == "ignore"):
+        ignored = draft.between(*declared.span_of(event))
+        clean_mw[ignored], fault[ignored] = draft.load_mw[ignored], IGNORED
     rows = partial(cleaned_rows, draft.series_id, draft.grid, done.raw_mw)
     cleaned = restated = rows(clean_mw, fault, (is_read | is_over) & (draft.grid.start >= life[0]))
     if draft.events or draft.aside.any():

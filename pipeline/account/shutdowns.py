@@ -16,6 +16,7 @@ from pipeline.core.grid import DAY_MINUTES, Floats, midnight
 
 # All by judgement.
 _LEARNT_FROM = 3
+_NEAR = 7 * DAY_MINUTES
 # With nothing to learn from, a shutdown is put at the series' base load, and may be anything up to half its usual load.
 _BASE_LOAD_LEVEL = 0.02
 _UNLEARNT = (Effect(0.0), Effect(0.5))
@@ -45,6 +46,7 @@ def enter_shutdowns(draft: Draft, events: Sequence[Event], metered_mw: Floats) -
         start, end = span_of(event)
         usual_mw = draft.usual_mw(min(start, draft.now))
         effect, source = effect_of(event, draft.series_id), "as declared"
+        told: dict[str, str] = {}
         if effect is None and telling:
             has_own = any(own is during for during in telling)
             during = own if has_own else np.any(telling[-_LEARNT_FROM:], axis=0)
@@ -55,8 +57,10 @@ def enter_shutdowns(draft: Draft, events: Sequence[Event], metered_mw: Floats) -
             base_mw = float(np.quantile(np.abs(recent), _BASE_LOAD_LEVEL)) if len(recent) else 0.0
             effect, source = Effect(0.0, min(base_mw, 0.5 * usual_mw)), "a guess, as no earlier shutdown is known"
             draft.doubts += [Adjustment(start, end, Effect(0.0, one.factor * usual_mw)) for one in _UNLEARNT]
+            if start - _NEAR < draft.now < end:
+                told = {"status": "open", "advice": "Give its level with set_mw or factor, if you know it."}
         level_mw = usual_mw + effect.size_mw(usual_mw)
-        note(draft, event, effect, f"The forecast for it is about {power(level_mw)}, {source}.")
+        note(draft, event, effect, f"The forecast for it is about {power(level_mw)}, {source}.", **told)
         draft.declared.append(Adjustment(start, end, effect, min(_SPREAD * abs(level_mw) / (usual_mw or 1), 1.0)))
         draft.resets.append(end)
         if start < draft.now:

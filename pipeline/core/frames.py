@@ -25,7 +25,7 @@ INPUT_PREFIX = "input:"
 
 # One row for each interval from the first reading to the last. `flag` is null for a sound reading.
 CLEANED = ("series_id", "interval_start", "interval_minutes", "raw_mw", "clean_mw", "flag")
-FLAGS = ("gap", "sentinel", "dropout", "stuck", "spike", "unit_slip", "spread", "catch_up")
+FLAGS = ("gap", "sentinel", "dropout", "stuck", "spike", "unit_slip", "spread", "catch_up", "ignored")
 # In a restated history only: the expected load, in place of readings that are true but not the series' usual self.
 STAND_IN = "stand_in"
 # Repairs after which the energy is still the meter's.

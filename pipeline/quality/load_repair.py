@@ -25,7 +25,7 @@ from pipeline.quality import load_faults
 from pipeline.quality.unit_slips import Slip, unit_slips
 
 SOUND = -1
-GAP, SENTINEL, DROPOUT, STUCK, SPIKE, UNIT_SLIP, SPREAD, CATCH_UP = range(len(FLAGS))
+GAP, SENTINEL, DROPOUT, STUCK, SPIKE, UNIT_SLIP, SPREAD, CATCH_UP, IGNORED = range(len(FLAGS))
 
 # All by judgement.
 _FINEST_MINUTES = 5

@@ -42,6 +42,9 @@ def test_ignored_readings_do_not_move_the_forecast():
     one, other = (forecast_of(records_of(changed(12, 0, lambda x, f=f: x * f), ignored)) for f in (0.5, 3))
     np.testing.assert_allclose(one["forecast_mw"], other["forecast_mw"])
     assert off(one, LOAD) < NEAR and set(one["method"]) == {"blend"}
+    cleaned = records_of(changed(12, 0, lambda x: x * 3), ignored).account("town", TODAY).cleaned[-12 * 24 :]
+    assert set(cleaned["flag"]) == {"ignored"}
+    np.testing.assert_allclose(cleaned["clean_mw"], cleaned["raw_mw"] / 3, rtol=0.1)
 
 
 def test_a_shutdown_takes_the_level_of_the_last_one_and_the_first_day_back_is_usual():
@@ -95,3 +98,9 @@ def test_a_closed_meter_has_no_load_whether_it_reports_or_not():
     rows = forecast_of(records)
     assert set(rows["method"]) == {"blend"}
     assert (rows[["forecast_mw", "p95_mw"]] == 0).all(axis=None)
+
+
+def test_a_declared_swap_is_no_news():
+    loads = {"old": LOAD[LOAD.index < ago(3)], "new": LOAD[ago(3) :]}
+    records = records_of(loads, [event("replaces", 3, "new", previous="old")])
+    assert news(records, "old") == news(records, "new") == []

@@ -9,6 +9,7 @@ import pytest
 from benchmarks.cases import load_case
 from tests.support.accounts import LOAD, TIMES, TODAY, ago, changed, forecast_of, news, off, records_of
 from tests.support.series import reading_rows
+from tests.support.site import ZONE
 
 NEAR = 0.05
 NET = LOAD - 150 * np.maximum(np.sin((TIMES.hour.to_numpy() - 5) / 12 * np.pi), 0)
@@ -141,3 +142,13 @@ def test_what_is_settled_is_no_news():
 def test_a_heat_wave_and_the_spring_festival_raise_no_alarm(data, name, first, last):
     accounts = load_case(name).records().accounts(name, pd.date_range(first, last).date)
     assert all(account.news.empty for account, _ in accounts)
+
+
+@pytest.mark.parametrize("since", [3, 6, 12])
+@pytest.mark.parametrize("moved_mw", [-45, 45])
+def test_steady_load_that_moves_is_one_change_also_over_a_weekend(since, moved_mw):
+    is_weekend = TIMES.tz_convert(ZONE).day_of_week >= 5
+    load_mw = changed(since, None, lambda x: x + moved_mw, LOAD * np.where(is_weekend, 0.9, 1.6))
+    events = records_of(load_mw).account("town", TODAY).events
+    assert list(events["kind"]) == ["change"]
+    assert events["size_mw"].item() == pytest.approx(moved_mw, rel=0.1)
