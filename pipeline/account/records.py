@@ -29,12 +29,23 @@ from pipeline.core.events import Event
 from pipeline.core.frames import FLAGS, STAND_IN
 from pipeline.core.grid import (
     Floats,
+    Mask,
     day_number,
     midnight,
     minute_of,
     scheduled_moment,
 )
-from pipeline.quality.load_repair import IGNORED, SOUND, Repair, cleaned_rows, day_types, no_rows, on_grid, repair
+from pipeline.quality.load_repair import (
+    IGNORED,
+    SOUND,
+    Repair,
+    cleaned_rows,
+    day_types,
+    estimates,
+    no_rows,
+    on_grid,
+    repair,
+)
 
 _RESTATED_FLAGS = (*FLAGS, STAND_IN)
 
@@ -109,7 +120,8 @@ class Records:
         calendar = given.without(shutdown_names)
         events += works_holiday_events(series_id, given, shutdown_names)
         is_declared_low = declared.declared_low(raw_mw, grid, events, series_id)
-        done = repair(raw_mw, grid, calendar, is_declared_low)
+        is_estimated = estimates(readings, grid) & np.isfinite(raw_mw)
+        done = repair(raw_mw, grid, calendar, is_declared_low | is_estimated)
 
         draft = Draft(series_id, issue_date, grid, done.clean_mw.copy(), done.fault.copy(), np.zeros(len(raw_mw), bool))
         draft.revise(done.revised)
@@ -129,7 +141,7 @@ class Records:
         self._enter_changes(draft, calendar)
         enter_shutdowns(draft, [event for event in events if event.kind == "shutdown"], done.clean_mw)
         declared.enter_overrides(draft, events)
-        return _finished(draft, done, events, tuple(sorted(shutdown_names)))
+        return _finished(draft, done, is_estimated, events, tuple(sorted(shutdown_names)))
 
     def _neighbours(self, issue_date: date) -> Neighbours:
         now = minute_of(midnight(issue_date, self.calendar.timezone))
@@ -173,7 +185,9 @@ class Records:
         stand_in(draft, expected)
 
 
-def _finished(draft: Draft, done: Repair, events: list[Event], shutdown_names: tuple[str, ...]) -> Account:
+def _finished(
+    draft: Draft, done: Repair, is_estimated: Mask, events: list[Event], shutdown_names: tuple[str, ...]
+) -> Account:
     """A meter has its own readings alone, and no load once it is closed, read or not."""
     life = declared.life_of(draft.series_id, events)
     is_read, is_over = np.isfinite(done.raw_mw), draft.grid.start >= life[1]
@@ -182,7 +196,9 @@ def _finished(draft: Draft, done: Repair, events: list[Event], shutdown_names: t
         ignored = draft.between(*declared.span_of(event))
         clean_mw[ignored], fault[ignored] = draft.load_mw[ignored], IGNORED
     rows = partial(cleaned_rows, draft.series_id, draft.grid, done.raw_mw)
-    cleaned = restated = rows(clean_mw, fault, (is_read | is_over) & (draft.grid.start >= life[0]))
+    cleaned = restated = rows(
+        clean_mw, fault, (is_read | is_over) & (draft.grid.start >= life[0]), is_estimated=is_estimated
+    )
     if draft.events or draft.aside.any():
         is_there = (is_read | (draft.fault == STOOD_IN)) & np.isfinite(draft.load_mw)
         restated = rows(draft.load_mw, draft.fault, is_there, _RESTATED_FLAGS)

@@ -4,7 +4,7 @@ Times are zone-aware UTC, days are `datetime.date` in the site's zone, load is a
 """
 
 READINGS = ("series_id", "interval_start", "interval_minutes", "load_mw")
-# A further column of READINGS, present only where it holds a True: the meter's operator estimated the reading.
+# A further column of READINGS and CLEANED, there only if it holds a True: the meter's operator estimated the reading.
 ESTIMATED = "estimated"
 
 # `interval_minutes` is 0 for a value at an instant. A daily value starts at local midnight and has 1440,

@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass
 from datetime import date
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from pipeline.core.arrays import first_known, last_true, runs
 from pipeline.core.calendar import Calendar
-from pipeline.core.frames import CLEANED, FLAGS
+from pipeline.core.frames import CLEANED, ESTIMATED, FLAGS
 from pipeline.core.grid import (
     DAY_MINUTES,
     DayGrid,
@@ -70,8 +71,16 @@ def on_grid(readings: pd.DataFrame, timezone: str, issue_date: date) -> tuple[Da
     return (grid, raw_mw) if np.isfinite(raw_mw).any() else None
 
 
+def estimates(readings: pd.DataFrame, grid: DayGrid) -> Mask:
+    """The intervals of the grid of which the meter's operator estimated any part."""
+    if ESTIMATED not in readings:
+        return np.zeros(len(grid.start), bool)
+    starts, lengths = epoch_minutes(readings["interval_start"]), readings["interval_minutes"].to_numpy(np.int64)
+    return resample(starts, lengths, readings[ESTIMATED].eq(True).to_numpy(np.float64), grid) > 0
+
+
 def repair(raw_mw: Floats, grid: DayGrid, calendar: Calendar, is_true: Mask) -> Repair:
-    """The readings that `is_true` marks are known to be unusual. They are kept, and set no norm for the others."""
+    """The readings that `is_true` marks are estimates, or known to be unusual. They are kept, and set no norm."""
     load_mw, day_type = np.where(is_true, np.nan, raw_mw), day_types(calendar, grid)
     slips, revised = unit_slips(load_mw, grid)
     is_slipped = np.zeros(len(load_mw), bool)
@@ -97,8 +106,10 @@ def repair_load(readings: pd.DataFrame, calendar: Calendar, issue_date: date) ->
     if (placed := on_grid(readings, calendar.timezone, issue_date)) is None:
         return no_rows()
     grid, raw_mw = placed
-    done = repair(raw_mw, grid, calendar, np.zeros(len(raw_mw), bool))
-    return cleaned_rows(readings["series_id"].iloc[0], grid, raw_mw, done.clean_mw, done.fault, np.isfinite(raw_mw))
+    is_estimated = estimates(readings, grid) & np.isfinite(raw_mw)
+    done = repair(raw_mw, grid, calendar, is_estimated)
+    rows = partial(cleaned_rows, readings["series_id"].iloc[0], grid, raw_mw, is_estimated=is_estimated)
+    return rows(done.clean_mw, done.fault, np.isfinite(raw_mw))
 
 
 def cleaned_rows(
@@ -109,6 +120,7 @@ def cleaned_rows(
     fault: Ints,
     there: Mask,
     flags: tuple[str, ...] = FLAGS,
+    is_estimated: Mask | None = None,
 ) -> pd.DataFrame:
     """CLEANED rows from the first interval that is `there` to the last."""
     if not there.any():
@@ -116,7 +128,8 @@ def cleaned_rows(
     span = slice(int(there.argmax()), len(there) - int(there[::-1].argmax()))
     flag = pd.array(flags, dtype="str").take(fault[span], allow_fill=True)
     columns = (series_id, utc_times(grid.start[span]), grid.minutes, raw_mw[span], clean_mw[span], flag)
-    return pd.DataFrame(dict(zip(CLEANED, columns, strict=True)))
+    marks = {ESTIMATED: is_estimated[span]} if is_estimated is not None and is_estimated.any() else {}
+    return pd.DataFrame(dict(zip(CLEANED, columns, strict=True)) | marks)
 
 
 def no_rows() -> pd.DataFrame:

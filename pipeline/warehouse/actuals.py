@@ -13,6 +13,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 from sqlalchemy import Connection
 
+from pipeline.core.frames import ESTIMATED
 from pipeline.core.grid import DAY_MINUTES, Ints, day_number, epoch_minutes, midnight, wall_minutes
 from pipeline.warehouse.runs import Run
 from pipeline.warehouse.statements import execute, insert_frame, select_frame
@@ -64,6 +65,8 @@ def write_actuals(connection: Connection, run: Run, started_at: datetime, cleane
         execute(connection, f"DELETE FROM load_actual WHERE {IN_SPAN}", span_params(span, series, run.timezone))
     rows = np.concatenate(to_write)
     written = cleaned[["series_id", "interval_start", "interval_minutes", "raw_mw", "clean_mw", "flag"]].iloc[rows]
+    if ESTIMATED in cleaned:
+        written = written.assign(**{ESTIMATED: cleaned[ESTIMATED].iloc[rows].eq(True).astype(int)})
     day = pd.arrays.ArrowExtensionArray(pa.array(days[rows].astype(np.int32), pa.date32()))
     insert_frame(connection, "load_actual", written.assign(day=day))
     return spans
@@ -83,7 +86,11 @@ def span_params(span: tuple[date, date], series: list[str], timezone: str) -> di
 
 def _hashes(cleaned: pd.DataFrame, starts: Ints) -> NDArray[np.uint64]:
     values = cleaned[["interval_minutes", "raw_mw", "clean_mw"]].astype(float).fillna(np.inf)
-    flags = cleaned["flag"].astype("str").fillna("").astype("category")
+    flags = cleaned["flag"].astype("str").fillna("")
+    if ESTIMATED in cleaned:
+        # Within the flag, so that a day without estimates keeps the digest that is stored for it.
+        flags = flags.mask(cleaned[ESTIMATED].eq(True), flags + ESTIMATED)
+    flags = flags.astype("category")
     return np.asarray(pd.util.hash_pandas_object(values.assign(start=starts, flag=flags), index=False))
 
 

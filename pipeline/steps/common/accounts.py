@@ -18,6 +18,7 @@ from pipeline.lake import Snapshot
 from pipeline.quality.load_repair import no_rows, repair_load
 from pipeline.quality.weather_repair import repair_weather
 from pipeline.shortterm.data.history import Series
+from pipeline.sources.meters.content import joined
 from pipeline.steps.common.checks import CHECK_OF_KIND, DOUBTFUL, Check, failure
 from pipeline.steps.common.shard import Shard
 from pipeline.steps.common.site import Site
@@ -92,8 +93,8 @@ def stage_accounts(shard: Shard, accounts: Mapping[str, Account]) -> None:
     """Most series have nothing to restate or adjust, and only their cleaned readings are staged."""
     eventful = {name: one for name, one in accounts.items() if one.restated is not one.cleaned}
     plans = {name: (one.adjustments, one.shutdown_names) for name, one in eventful.items()}
-    shard.write("cleaned", pd.concat([no_rows(), *(one.cleaned for one in accounts.values())], ignore_index=True))
-    shard.write("restated", pd.concat([no_rows(), *(one.restated for one in eventful.values())], ignore_index=True))
+    shard.write("cleaned", joined([no_rows(), *(one.cleaned for one in accounts.values())]))
+    shard.write("restated", joined([no_rows(), *(one.restated for one in eventful.values())]))
     shard.write("adjustments", pd.DataFrame({"json": [_PLANS.dump_json(plans).decode()]}))
     shard.write("events", all_events([one.events for one in eventful.values()]))
 

@@ -20,7 +20,7 @@ from pipeline.steps.common.shard import Shard
 from pipeline.steps.common.suites import read_suites
 from pipeline.steps.nightly.last_look import last_look
 
-# TrainingSetd last: a shard that has it is whole.
+# Staged last: a shard that has it is whole.
 DONE = "forecast-checks"
 
 
