@@ -115,7 +115,7 @@ def _write_history(connection: Connection, run: Run, ids: pd.Series, shard: Shar
 
     if ids.empty:
         return
-    forecast = keyed(shard.forecast, tuple(dict.fromkeys((*frames.FORECAST, "unadjusted_mw"))))
+    forecast = keyed(shard.forecast, frames.FORECAST)
     forecast["unadjusted_mw"] = forecast["unadjusted_mw"].mask(forecast["unadjusted_mw"] == forecast["forecast_mw"])
     forecast["day"] = [run.issue_date + timedelta(lead_day - 1) for lead_day in forecast["lead_day"].tolist()]
     explanation = keyed(shard.explanation, frames.EXPLANATION).drop(columns="day").astype({"lead_day": int})

@@ -76,7 +76,7 @@ def _typed(name: str, column: pd.Series) -> pd.Series:
     if isinstance(first, str) and len(first) == len("YYYY-MM-DD") and (name in _DAY_COLUMNS or name.endswith("_date")):
         days = {day: date.fromisoformat(day) for day in known.unique()}
         return column.astype(object).map(days.get)
-    if (name.startswith("is_") or name == "synthetic") and column.isin((0, 1)).all():
+    if (name.startswith("is_") or name in ("synthetic", "estimated")) and column.isin((0, 1)).all():
         return column.astype(bool)
     return column
 

@@ -43,13 +43,17 @@ def start_backfill(tab, airflow):
         form.get_by_text("Date Range").click()
         expect(tab.get_by_placeholder("YYYY/MM/DD")).to_have_count(0)
     expect(form.get_by_text("2 runs will be triggered.")).to_be_visible()
-    # On SQLite, Airflow answers 503 and asks for another try if its scheduler has written in the meantime.
+    # On SQLite, Airflow answers 503 if its scheduler has written in the meantime. The form then tries again itself,
+    # for a while.
+    replies = []
+    tab.on("response", lambda reply: reply.url.endswith("/api/v2/backfills") and replies.append(reply.status))
     for _ in range(10):
-        with tab.expect_response(lambda reply: reply.url.endswith("/api/v2/backfills")) as sent:
+        with tab.expect_response(lambda reply: reply.url.endswith("/api/v2/backfills")):
             form.get_by_role("button", name="Run Backfill").click()
-        if sent.value.status != 503:
+        expect(form.locator("button[data-loading]")).to_have_count(0, timeout=120_000)
+        if set(replies) != {503}:
             break
-    assert sent.value.ok, sent.value.text()
+    assert 200 in replies, replies
 
 
 @pytest.fixture(scope="module")

@@ -40,7 +40,7 @@ def night(issue_date, series=("north",), error=2.0, minutes=60, horizon=2):
     quantiles = {name: blend + step for name, step in zip(QUANTILE_COLUMNS, range(-9, 10, 3), strict=True)}
     frames = {
         "forecast": key.assign(interval_minutes=minutes, local_time=local, forecast_mw=blend, **quantiles).assign(
-            method="blend", weather_basis="none", temperature_c=np.nan
+            method="blend", weather_basis="none", temperature_c=np.nan, unadjusted_mw=blend
         ),
         "members": pd.concat(
             [
