@@ -67,6 +67,9 @@ def _verdict(changes: list[Change], rows: list[int], load_mw: Floats, sound_mw: 
     if lasting and (age in _MEASURED_AT or (found and age < _YOUNG_DAYS)):
         # What looks like a second change may only show that the first was not yet well measured.
         anew = onsets.since(recent[:-1]).measured(lasting, *_restated(recent[:-1], load_mw, sound_mw, onsets))
+        before = next((one for one in reversed(recent[:-1]) if one.end is None), None)
+        if before and anew.undoes(before):
+            return [replace(one, end=anew.start) if one is before else one for one in changes[:-1]]
         if not (found and best([*recent[:-1], anew])):
             return [*changes[:-1], anew] if abs(anew.share) > SMALLEST / 2 else changes[:-1]
     if found and (twin := next((one for one in changes if _is_twin(one, found, hours)), None)):

@@ -80,6 +80,7 @@ class Drivers:
     is_uncharted: Mask
     is_special: Mask
     is_festive: Mask
+    is_off: Mask
 
     @classmethod
     def of(cls, days: pd.DataFrame, weather: HourlyWeather, first_day: int) -> "Drivers":
@@ -110,9 +111,8 @@ class Drivers:
         for name in (name for name in sorted(weather.tables) if name.startswith(INPUT_PREFIX)):
             terms.append(_in_own_units(weather.on(name, first_day, len(days))))
         by_hour = np.stack(terms, axis=2) if terms else np.zeros((len(days), 24, 0))
-        return cls(
-            np.stack(calendar, axis=1, dtype=float), by_hour, _uncharted(celsius.mean(axis=1)), is_special, is_festive
-        )
+        is_uncharted = _uncharted(celsius.mean(axis=1))
+        return cls(np.stack(calendar, axis=1, dtype=float), by_hour, is_uncharted, is_special, is_festive, ~works)
 
 
 def _uncharted(daily_c: Floats) -> Mask:

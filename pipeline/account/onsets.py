@@ -46,6 +46,10 @@ _FACTOR_NOISES = 1.5
 _SPELL_DAYS = 2
 # Over holidays alone, load may fall by up to this share and be no change.
 _HOLIDAY_FALL = 0.7
+# A working day is like one of the last few days off if that leaves under this share of its error.
+_DAYS_OFF, _LEFT_BY_DAY_OFF = 4, 0.4
+# After a fall by this share, the load is back once it is half of what it was.
+_NEARLY_ALL = 0.8
 # The first screening asks for this share of the evidence.
 _LOOSER = 0.85
 
@@ -62,9 +66,14 @@ class Change:
     is_believed: bool = True
     effect: Effect = Effect()  # noqa: RUF009
     is_yearly: bool = False
+    # The mean load as it was expected, once the change is measured.
+    from_mw: float = 0.0
 
     def undoes(self, earlier: "Change") -> bool:
         """Whether the two leave the load within a fifth of where it was, and within 0.4 of the first one's size."""
+        if earlier.share < -_NEARLY_ALL:
+            # Shares of next to nothing say little.
+            return self.effect(np.array(self.from_mw)).item() > earlier.from_mw / 2 > 0
         left = abs((1 + self.share) * (1 + earlier.share) - 1)
         return self.share * earlier.share < 0 and left < min(0.4 * abs(earlier.share), 0.2)
 
@@ -116,7 +125,22 @@ class Onsets:
         noise = np.hypot(self.expected.day_noise[row] * np.sqrt(1 + age_weeks), by_weather)
         for change in (*self._abrupt(row, errors, noise.max()), *self._gradual(row, errors, noise, first, lasting)):
             if change.start >= first:
-                yield self.measured(change, load_mw, sound_mw)
+                change = self.measured(change, load_mw, sound_mw)
+                is_return = lasting is not None and change.undoes(lasting)
+                is_day_off = not is_return and self._is_like_a_day_off(change, load_mw, expected_mw)
+                yield replace(change, is_believed=False) if is_day_off else change
+
+    def _is_like_a_day_off(self, change: Change, load_mw: Floats, expected_mw: Floats) -> bool:
+        """A holiday that the calendar lacks, a strike or a day of snow: its first day says nothing of the next."""
+        row, hour = divmod(change.start, load_mw.shape[1])
+        days_off = np.flatnonzero(self.drivers.is_off[:row])[-_DAYS_OFF:]
+        if change.share > 0 or len(load_mw) > row + 1 or self.drivers.is_off[row] or not len(days_off):
+            return False
+        day_off_mw = quantile(load_mw[days_off].T, 0.5)
+        from_day_off, from_expected = (
+            mean(np.abs(load_mw[row] - other)[hour:]) for other in (day_off_mw, expected_mw[0])
+        )
+        return bool(from_day_off < _LEFT_BY_DAY_OFF * from_expected)
 
     def measured(self, change: Change, load_mw: Floats, sound_mw: Floats) -> Change:
         """With its effect as the readings up to the tables' end show it."""
@@ -134,7 +158,7 @@ class Onsets:
         if change.is_abrupt and effect.factor and not effect.add_mw:
             effect = Effect(self._with_edge(effect.factor, row, hour, len(during_mw) / hours))
         share = (effect(expected_mw) - expected_mw).mean() / max(np.abs(expected_mw).mean(), 1e-12)
-        return replace(change, effect=effect, share=float(share))
+        return replace(change, effect=effect, share=float(share), from_mw=float(expected_mw.mean()))
 
     def _abrupt(self, row: int, errors: Floats, day_noise: float) -> Iterator[Change]:
         rows, hours, flat = slice(row, row + len(errors)), errors.shape[1], errors.ravel()

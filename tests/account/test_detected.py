@@ -152,3 +152,19 @@ def test_steady_load_that_moves_is_one_change_also_over_a_weekend(since, moved_m
     events = records_of(load_mw).account("town", TODAY).events
     assert list(events["kind"]) == ["change"]
     assert events["size_mw"].item() == pytest.approx(moved_mw, rel=0.1)
+
+
+def test_a_working_day_that_looks_like_a_day_off_is_doubted_and_not_followed():
+    local = TIMES.tz_convert(ZONE)
+    open_mw = 60 * ((local.hour >= 7) & (local.day_of_week < 5))
+    load_mw = LOAD + np.where(local.date == TODAY - timedelta(1), 0, open_mw)
+    load_mw[local.date == TODAY - timedelta(1)] -= 15
+    records = records_of(load_mw)
+    assert news(records) == [["doubtful", "open"]]
+    assert off(forecast_of(records), load_mw) < NEAR
+
+
+def test_most_of_a_day_without_supply_leaves_the_history_as_it_was():
+    load_mw = changed(20 + 23 / 24, 20, lambda x: 0.01 * np.random.default_rng(0).random(len(x)))
+    restated = records_of(load_mw).account("town", TODAY).restated.set_index("interval_start")["clean_mw"]
+    np.testing.assert_allclose(restated[: ago(30)], LOAD[: ago(30)], rtol=0.03)
