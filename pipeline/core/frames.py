@@ -17,6 +17,7 @@ WEATHER_UNITS = {
     "humidity": "%",
     "precipitation": "mm",
     "irradiance": "W/m²",
+    "cloud_cover": "%",
     "wind_speed": "m/s",
     "price": "the user's own",
 }

@@ -62,6 +62,12 @@ WEATHER_UNIT_TABLES = {
         (Unit("J/cm2", 1e4 / 3600, is_sum=True), ""),
         (Unit("MJ/m2", 1e6 / 3600, is_sum=True), ""),
     ),
+    "cloud_cover": _table(
+        (Unit("%"), "percent pct"),
+        (Unit("fraction", 100), ""),
+        (Unit("oktas", 12.5), "okta octa octas eighths achtel"),
+        (Unit("tenths", 10), ""),
+    ),
     "wind_speed": _table(
         (Unit("m/s"), "ms mps"),
         (Unit("0.1m/s", 0.1), "01m/s"),

@@ -13,6 +13,7 @@ POSSIBLE = dict.fromkeys(_TEMPERATURES, (-70.0, 58.0)) | {
     "humidity": (0.0, 105.0),
     "precipitation": (0.0, 900.0),
     "irradiance": (-20.0, 1600.0),
+    "cloud_cover": (0.0, 113.0),  # nine eighths stand for a sky that cannot be seen
     "wind_speed": (0.0, 90.0),
 }
 # All by judgement. Fog keeps the humidity at one value for longer, and a winter's night the irradiance.
@@ -21,6 +22,7 @@ _STUCK_MINUTES = dict.fromkeys(_TEMPERATURES, 18 * 60) | {"irradiance": 24 * 60,
 _OTHER_SCALES = ((5 / 9, -32.0), (1.0, -273.15))
 # A leap is one of scale if the other scale leaves less than this share of it.
 _LEFT_OF_LEAP = 0.4
+_LONGEST_FAULT = 24  # values, or whole forecasts
 _HOLD_MINUTES = 180
 _DAILY_LEAP_C = 25.0
 _HOURLY_LEAP_C = 14.0
@@ -31,7 +33,7 @@ def repair_weather(weather: pd.DataFrame) -> pd.DataFrame:
     """The rows with `raw_value` and `flag`.
 
     A faulty observation takes the value before it, if that is recent, and is NaN otherwise. Forecasts are only
-    checked for their scale, and against what is physically possible.
+    checked for their scale, against what is physically possible, and against the week before them.
     """
     frame = with_categories(weather).sort_values(["station", "variable", "time"], kind="stable", ignore_index=True)
     raw = frame["value"].to_numpy(np.float64)
@@ -54,6 +56,10 @@ def repair_weather(weather: pd.DataFrame) -> pd.DataFrame:
             age = minutes[rows] - minutes[rows][last_true(np.isfinite(sound))]
             value[rows] = np.where((age >= 0) & (age <= _HOLD_MINUTES), carry_forward(sound), np.nan)
         wrong = _far_from_daily_mean(observed[daily].assign(value=value[observed.index[daily]]))
+        for _, own in frame.assign(value=value)[frame["variable"] == "temperature"].groupby("station"):
+            is_issued = own["issued_at"].notna()
+            if is_issued.any() and not is_issued.all():
+                wrong = np.append(wrong, _beyond_belief(own[is_issued], own[~is_issued]))
         flag[wrong], value[wrong] = "spike", np.nan
         flag[pd.isna(flag) & (converted != raw) & np.isfinite(raw)] = "unit_slip"
     return frame.assign(value=value, raw_value=raw, flag=pd.array(flag, dtype="str"))[list(CLEANED_WEATHER)]
@@ -82,12 +88,36 @@ def _in_celsius(frame: pd.DataFrame, raw: Floats) -> Floats:
 def _scales(degrees: Floats, leap_c: Floats) -> Ints:
     """For each value 0, or one more than its place in _OTHER_SCALES. It changes only at a leap that this explains."""
     scales, now = np.zeros(len(degrees), int), 0
+    # The value before a leap that no scale explained. The way back to it is the end of a fault.
+    sound = None
     for at in np.flatnonzero(np.abs(np.diff(degrees)) > leap_c) + 1:
+        sound = sound if sound is not None and at - sound <= _LONGEST_FAULT else None
+        before = _rescaled(degrees[at - 1 if sound is None else sound], now)
         choices = np.arange(len(_OTHER_SCALES) + 1)
-        left = np.abs(_rescaled(np.full(len(choices), degrees[at]), choices) - _rescaled(degrees[at - 1], now))
-        if left.min() < min(_LEFT_OF_LEAP * left[now], _HOURLY_LEAP_C) or (now and left[0] < left[now]):
+        left = np.abs(_rescaled(np.full(len(choices), degrees[at]), choices) - before)
+        if left[now] <= leap_c[at - 1]:
+            sound = None
+        elif left.min() < min(_LEFT_OF_LEAP * left[now], _HOURLY_LEAP_C) or (now and left[0] < left[now]):
             now = scales[at:] = int(left.argmin())
+            sound = None
+        elif sound is None:
+            sound = at - 1
     return scales
+
+
+def _beyond_belief(forecasts: pd.DataFrame, observed: pd.DataFrame) -> Ints:
+    """The rows of forecast temperatures that lie far outside all that was observed in the week before their issue."""
+    week = observed.set_index("time")["value"].rolling("7D").agg(["min", "max"])
+    known = pd.merge_asof(
+        forecasts.reset_index(names="row").sort_values("issued_at").astype({"issued_at": week.index.dtype}),
+        week,
+        left_on="issued_at",
+        right_index=True,
+        tolerance=pd.Timedelta(days=7),
+        allow_exact_matches=False,
+    )
+    beyond = np.maximum(known["min"] - known["value"], known["value"] - known["max"])
+    return known.loc[beyond > _DAILY_LEAP_C, "row"].to_numpy(np.int64)
 
 
 def _rescaled(degrees: Floats, scales: Ints | int) -> Floats:

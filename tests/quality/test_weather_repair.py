@@ -57,3 +57,12 @@ def test_irradiance_that_freezes_is_left_out_after_a_day():
     sun[130:] = sun[130]
     rows = repair_weather(weather_rows(times, sun, "irradiance"))
     assert rows["flag"][:154].isna().all() and rows["value"][160:].isna().all()
+
+
+def test_one_wild_forecast_is_left_out_and_the_next_are_not_taken_for_fahrenheit():
+    times = hours(20)
+    true = np.asarray(temperature(times))
+    given = np.where(np.arange(len(times)) // 24 == 10, -40, true)
+    issues = [weather_rows(times[at : at + 24], given[at : at + 24], issued_at=times[at]) for at in range(24, 480, 24)]
+    rows = repair_weather(pd.concat([weather_rows(times, true), *issues])).query("issued_at.notna()")
+    np.testing.assert_array_equal(rows["value"], np.where(given == -40, np.nan, true)[24:])

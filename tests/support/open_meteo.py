@@ -11,6 +11,7 @@ UNITS = {
     "temperature_2m": "°C",
     "relative_humidity_2m": "%",
     "wind_speed_10m": "km/h",
+    "cloud_cover": "%",
     "precipitation": "mm",
     "shortwave_radiation": "W/m²",
 }
@@ -49,9 +50,11 @@ class Service(BaseHTTPRequestHandler):
                 "error": True,
                 "reason": "Hourly API request limit exceeded.",
             }
-        if path == "/v1/archive" and not self.server.has_archive:
+        names = query["hourly"].split(",")
+        is_previous = "_previous_day" in names[0]
+        if (path == "/v1/archive" and not self.server.has_archive) or (is_previous and not self.server.has_runs):
             return 403, {"error": True, "reason": "This API endpoint requires the API Professional or Enterprise plan"}
-        if path == "/v1/archive":
+        if "start_date" in query:
             first, last = (dt.date.fromisoformat(query[key]) for key in ("start_date", "end_date"))
         else:
             past, ahead = int(query.get("past_days", 0)), int(query.get("forecast_days", 7))
@@ -64,14 +67,15 @@ class Service(BaseHTTPRequestHandler):
         stamps = list(range(start, stop + 86400, 3600))
         is_late = path == "/v1/archive"
         values = [None if is_null or (is_late and at >= analysed - 5 * 86400) else value_at(at) for at in stamps]
-        names = query["hourly"].split(",")
         # Two weeks of ten variables are one call.
         self.server.calls_left -= max(1, len(stamps) / (14 * 24) * len(names) / 10)
-        units = {"time": "unixtime"} | {name: UNITS[name] for name in names}
+        units = {"time": "unixtime"} | {name: UNITS[name.partition("_previous_day")[0]] for name in names}
+        # An earlier run is higher by a tenth for each day.
+        by_name = {name: [one + int(name[-1]) / 10 for one in values] if is_previous else values for name in names}
         return 200, {
             "utc_offset_seconds": 0,
             "hourly_units": units,
-            "hourly": {"time": stamps} | dict.fromkeys(names, values),
+            "hourly": {"time": stamps} | by_name,
         }
 
 
@@ -79,7 +83,7 @@ class Service(BaseHTTPRequestHandler):
 def running_open_meteo(today):
     with HTTPServer(("127.0.0.1", 0), Service) as server:
         server.today, server.faults, server.requests = today, [], []
-        server.keys, server.has_archive, server.calls_left = [], True, 5000
+        server.keys, server.has_archive, server.has_runs, server.calls_left = [], True, True, 5000
         server.url = f"http://127.0.0.1:{server.server_port}"
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         try:

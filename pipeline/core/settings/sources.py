@@ -78,6 +78,7 @@ class OpenMeteoSettings(Section):
     latitude: float = Field(ge=-90, le=90)
     longitude: float = Field(ge=-180, le=180)
     history_from: dt.date | None = None
+    past_forecast_days: int = Field(default=366, ge=0, le=1096)
     api_key: SecretStr | None = None
     base_url: str | None = Field(default=None, pattern=r"^https?://[^/]")
     archive_url: str | None = Field(default=None, pattern=r"^https?://[^/]")

@@ -1,26 +1,22 @@
-"""Delivers Open-Meteo's weather: the history once, then each night a forecast and the days just past."""
+"""Delivers Open-Meteo's weather: the past once, then each night a forecast and the days just gone."""
 
 import datetime as dt
-import re
-import time
 from collections import deque
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any, Self
 
 import httpx
 import numpy as np
 import pandas as pd
-import tenacity
 
-from pipeline.core.errors import GridcastError
 from pipeline.core.frames import WEATHER
-from pipeline.core.grid import scheduled_moment
+from pipeline.core.grid import midnight, scheduled_moment
 from pipeline.core.settings import Settings
 from pipeline.core.settings.sources import OpenMeteoSettings, WeatherSource
-from pipeline.core.units import weather_unit
 from pipeline.sources.connectors.delivery import Delivery, Problem
-from pipeline.sources.times.instants import as_times
+from pipeline.sources.connectors.open_meteo_client import Unavailable, address, fetch
 
 CREDIT = "Weather data by Open-Meteo.com, CC BY 4.0"
 DEFAULT_STATION = "open-meteo"
@@ -35,33 +31,12 @@ _MOST_PAST_DAYS = 92
 _USUAL_HISTORY = 1096 * _DAY
 # Past the longest horizon, so that an earlier forecast still covers a night or two without the service.
 _FORECAST_DAYS = 10
-# By variable: the service's name, its default unit, and the minutes before the stamp that the value covers.
-_VARIABLES = {
-    "temperature": ("temperature_2m", "°C", 0),
-    "humidity": ("relative_humidity_2m", "%", 0),
-    "wind_speed": ("wind_speed_10m", "km/h", 0),
-    "precipitation": ("precipitation", "mm", 60),
-    "irradiance": ("shortwave_radiation", "W/m²", 60),
-}
-_HOSTS = {"forecast": "api.open-meteo.com", "archive": "archive-api.open-meteo.com"}
-_ATTEMPTS = 4
-_TIMEOUT = httpx.Timeout(30, connect=10)
-_MINUTE_LIMIT_SECONDS = 61
-_BACK_OFF = tenacity.wait_exponential(multiplier=0.5) + tenacity.wait_random(0, 0.5)
-
-
-class Unavailable(GridcastError):
-    """The service gave no usable answer. `status` is that of its refusal, if it sent one."""
-
-    def __init__(self, cause: str, status: int | None = None) -> None:
-        super().__init__(cause)
-        self.status = status
-
-
-class _Passing(Unavailable):
-    def __init__(self, cause: str, status: int | None = None, wait_seconds: float = 0) -> None:
-        super().__init__(cause, status)
-        self.wait_seconds = wait_seconds
+# The service has kept earlier runs since then, up to so many days before the time that they forecast.
+_FIRST_RUN_DAY, _MOST_DAYS_BEFORE = dt.date(2024, 1, 1), 7
+# A run counts as published this long after it starts.
+_PUBLISHING = 6 * _HOUR
+# By judgement: how long a service that has no past forecasts is left in peace.
+_ASK_AGAIN_AFTER = 30 * _DAY
 
 
 def issue_time(now: dt.datetime, settings: Settings) -> pd.Timestamp:
@@ -95,9 +70,13 @@ class _Station:
     def day(self, name: str, default: dt.date) -> dt.date:
         return dt.date.fromisoformat(self.mark[name]) if name in self.mark else default
 
+    @property
+    def marks(self) -> dict[str, Any]:
+        return {_mark_key(self.source): dict(self.mark)}
+
     def delivery(self, frame: pd.DataFrame) -> Delivery:
         frame = frame.assign(station=self.source.station or DEFAULT_STATION)[list(WEATHER)]
-        return Delivery([(f"{self.source.place} ({CREDIT})", frame)], {_mark_key(self.source): dict(self.mark)})
+        return Delivery([(f"{self.source.place} ({CREDIT})", frame)], self.marks)
 
 
 def _mark_key(source: WeatherSource) -> str:
@@ -144,7 +123,10 @@ def deliver_histories(
     stations = [_Station.of(source, marks) for source in sources]
     # Where a forecast is still due, the service has just failed, and that has been said.
     turns = deque(
-        (station.source, _years(station, first_reading, today))
+        (
+            station.source,
+            chain(_years(station, first_reading, today), _past_forecasts(station, settings, first_reading, today)),
+        )
         for station in stations
         if not _is_due(station.mark.get("issued"), issued, now, settings)
     )
@@ -198,6 +180,42 @@ def _without_archive(
         yield _outage(station.source, f"history before {first}", refusal, way_out)
 
 
+def _past_forecasts(
+    station: _Station, settings: Settings, first_reading: dt.date | None, today: dt.date
+) -> Iterator[Delivery]:
+    """The forecast that each earlier night would have fetched, so that the record of their errors is there at once."""
+    earliest = today - station.service.past_forecast_days * _DAY
+    wanted = max(earliest, station.service.history_from or first_reading or earliest, _FIRST_RUN_DAY)
+    held = station.day("forecasts_from", today)
+    if held <= wanted or today < station.day("ask_again", today):
+        return
+    span = {"start_date": str(wanted - _DAY), "end_date": str(min(held + settings.horizon_days * _DAY, today))}
+    days_before = range(1, min(settings.horizon_days + 1, _MOST_DAYS_BEFORE) + 1)
+    try:
+        runs = fetch(station.service, "previous runs", span, days_before=days_before)
+    except Unavailable as error:
+        if error.status in (None, httpx.codes.TOO_MANY_REQUESTS) or httpx.codes.is_server_error(error.status or 0):
+            raise
+        station.mark["ask_again"] = (today + _ASK_AGAIN_AFTER).isoformat()
+        way_out = "Their record builds up night by night instead. To stop asking, set past_forecast_days: 0."
+        yield replace(_outage(station.source, "past forecasts", error, way_out), marks=station.marks)
+        return
+    station.mark["forecasts_from"] = wanted.isoformat()
+    nights = pd.date_range(wanted, held, inclusive="left").date
+    yield station.delivery(pd.concat([_as_known_on(night, runs, settings) for night in nights], ignore_index=True))
+
+
+def _as_known_on(night: dt.date, runs: pd.DataFrame, settings: Settings) -> pd.DataFrame:
+    """For each hour of a night's forecast days, the newest run that had been published by its scheduled time."""
+    scheduled = scheduled_moment(night, settings.run_at, settings.timezone)
+    start, end = (midnight(night + days * _DAY, settings.timezone) for days in (0, settings.horizon_days))
+    rows = runs[runs["time"].between(start, end)]
+    stamp = rows["time"] + pd.to_timedelta(rows["interval_minutes"], "min")
+    newest = np.ceil((stamp + _PUBLISHING - scheduled) / _DAY).clip(lower=1)
+    # A minute early, so that a forecast which that night really fetched outranks it.
+    return rows[rows["days_before"] == newest].assign(issued_at=scheduled - pd.Timedelta(minutes=1))
+
+
 def _is_due(last: str | None, issued: pd.Timestamp, now: dt.datetime, settings: Settings) -> bool:
     """Once for the night's schedule and otherwise once an hour at most, however many dates a backfill runs."""
     if last is None:
@@ -209,82 +227,3 @@ def _is_due(last: str | None, issued: pd.Timestamp, now: dt.datetime, settings: 
 def _outage(source: WeatherSource, what: str, error: Unavailable, sequel: str) -> Delivery:
     message = f"{source.name or source.place}: no {what} from Open-Meteo: {error}. {sequel}"
     return Delivery(problems=[Problem("weather_service", "warning", message)])
-
-
-def address(settings: OpenMeteoSettings, endpoint: str) -> str:
-    own = (settings.archive_url if endpoint == "archive" else None) or settings.base_url
-    base = own or f"https://{'customer-' if settings.api_key else ''}{_HOSTS[endpoint]}"
-    return f"{re.sub(r'/v1(/forecast|/archive)?$', '', base.rstrip('/'))}/v1/{endpoint}"
-
-
-def fetch(
-    settings: OpenMeteoSettings, endpoint: str, span: Mapping[str, Any], sleep: Callable[[float], None] = time.sleep
-) -> pd.DataFrame:
-    """Hourly values with the columns variable, time, interval_minutes and value. Raises `Unavailable`."""
-    # In GMT, since the service applies today's offset of any other zone to the whole reply.
-    query = {"latitude": settings.latitude, "longitude": settings.longitude, "timezone": "GMT", **span}
-    query |= {"timeformat": "unixtime", "hourly": ",".join(name for name, _, _ in _VARIABLES.values())}
-    key = settings.api_key.get_secret_value().strip() if settings.api_key else ""
-    if not (key.isascii() and key.isprintable()):
-        raise Unavailable("api_key holds a character that no key has. Copy it again")
-    retrying = tenacity.Retrying(
-        retry=tenacity.retry_if_exception_type(_Passing),
-        stop=tenacity.stop_after_attempt(_ATTEMPTS),
-        wait=_wait,
-        sleep=sleep,
-        reraise=True,
-    )
-    try:
-        # As a header, the key stays out of the addresses that httpx and proxies log.
-        return retrying(_request, address(settings, endpoint), query, {"X-Api-Key": key} if key else {})
-    except Unavailable as error:
-        raise Unavailable(str(error).replace(key, "***") if key else str(error), error.status) from None
-
-
-def _wait(state: tenacity.RetryCallState) -> float:
-    error = state.outcome.exception() if state.outcome else None
-    return max(getattr(error, "wait_seconds", 0), _BACK_OFF(state))
-
-
-def _request(url: str, query: dict[str, Any], headers: dict[str, str]) -> pd.DataFrame:
-    try:
-        reply = httpx.get(url, params=query, headers=headers, timeout=_TIMEOUT)
-    except httpx.InvalidURL:
-        raise Unavailable("base_url is not a valid address") from None
-    except httpx.HTTPError as error:
-        raise _Passing(f"no answer ({type(error).__name__})") from None
-    try:
-        body = reply.json()
-    except ValueError:
-        body = None
-    if reply.status_code == httpx.codes.OK:
-        return _frame(body)
-    reason = str(body.get("reason", ""))[:200] if isinstance(body, dict) else ""
-    cause = f"status {reply.status_code} {reason}".strip().rstrip(".")
-    asked = reply.headers.get("Retry-After", "")
-    wait = int(asked) if asked.isdecimal() else _MINUTE_LIMIT_SECONDS if "minute" in reason.lower() else 0
-    outlasts_the_run = wait > _MINUTE_LIMIT_SECONDS or re.search(r"(?i)hourly|daily|monthly", reason)
-    if reply.is_server_error or (reply.status_code == httpx.codes.TOO_MANY_REQUESTS and not outlasts_the_run):
-        raise _Passing(cause, reply.status_code, min(wait, _MINUTE_LIMIT_SECONDS))
-    raise Unavailable(cause, reply.status_code)
-
-
-def _frame(body: Any) -> pd.DataFrame:
-    try:
-        hourly, units, frames = body["hourly"], body.get("hourly_units", {}), []
-        stamps = np.array(hourly["time"], dtype=np.int64)
-        for variable, (name, usual_unit, minutes) in _VARIABLES.items():
-            if name in hourly:
-                values = np.array(hourly[name], dtype=np.float64)
-                unit = weather_unit(
-                    variable, units[name] if units.get(name, "undefined") != "undefined" else usual_unit
-                )
-                own = {"variable": variable, "time": as_times(stamps - minutes * 60), "interval_minutes": minutes}
-                frames.append(pd.DataFrame(own | {"value": (values + unit.shift) * unit.factor}))
-        frame = pd.concat(frames, ignore_index=True)
-    except (KeyError, TypeError, ValueError, AttributeError, OverflowError):
-        raise _Passing("a reply that is broken or not in the documented form") from None
-    frame = frame[np.isfinite(frame["value"])]
-    if not (frame["variable"] == "temperature").any():
-        raise _Passing("a reply without any temperature")
-    return frame

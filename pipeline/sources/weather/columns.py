@@ -20,13 +20,14 @@ _NAMES = {
     "humidity": vocabulary("~humid hum rh relh rhum ~feuchte ~humedad ~umid 湿度 습도"),
     "precipitation": vocabulary("~precip prcp rain ~rainfall ~niederschlag ~lluvia pluie 降水 降雨 강수"),
     "irradiance": vocabulary("~irradia ~radiation ghi ~strahlung 辐射 日射"),
+    "cloud_cover": vocabulary("~cloud tcc clouds ~bewolk ~bewoelk ~bewölk ~bedeckung ~nebulos ~nubos 云量 雲量 운량"),
     "wind_speed": vocabulary("wind ~windspeed wspd ~windgeschw vent viento 风速 風速 풍속"),
 }
 _OTHER_QUANTITY = vocabulary(
     "~dew ~taupunkt orvalho rocio rosee ~dauwpunt "
     "wet ~wetbulb apparent feels soil sea water ~departure gust gusts ~direction dir deg peak ~probab hours "
     "~monthly normal ~normals flag quality code direct diffuse specific chill equipment sustained generation capacity "
-    "duration backup"
+    "duration backup base height ceiling type opacity layer mid medium"
 )
 _HIGHEST, _LOWEST = vocabulary("max ~maxim tmax high 最高"), vocabulary("min ~minim tmin low 最低")
 _FRACTIONS = re.compile(r"(?i)(?:0[.,]0*1|1/10+) ?(?:mm|m/s|in|°)|tenths")
@@ -35,6 +36,7 @@ _IMPERIAL = {"precipitation": "inch", "wind_speed": "mph"}
 # No air is hotter than this in °C, and no sunlight stronger in W/m².
 _HOTTEST, _BRIGHTEST = 57, 2000
 _HOTTEST_FAHRENHEIT = 135
+_OVERCAST_TENTHS, _MOST_OKTAS = 10, 9
 # By judgement: no temperature leaps by so many degrees from one value to the next.
 _TURN_LEAP = 14
 _KELVIN_RANGE = (240, 330)
@@ -42,7 +44,7 @@ _KELVIN_RANGE = (240, 330)
 _HIGHEST_MEDIAN = 38
 # In the stored units, just beyond the records, with room for a sensor's offset. Irradiance is that above the air.
 _POSSIBLE = {"temperature": (-90, _HOTTEST), "humidity": (0, 105), "precipitation": (0, 2000)}
-_POSSIBLE |= {"irradiance": (-20, 1400), "wind_speed": (0, 60)}
+_POSSIBLE |= {"irradiance": (-20, 1400), "cloud_cover": (0, 113), "wind_speed": (0, 60)}
 _SENTINEL = re.compile(r"-?9{3,}(?:\.9*0?)?|-99(?:\.9*0?)|-?32767\.0|-32768\.0")
 # A judgement: a faulty sensor spoils some values, and a wrong unit most of them.
 _MOST_IMPOSSIBLE = 0.25
@@ -198,8 +200,10 @@ def _by_size(variable: str, high: float, key: str, context: Context) -> str | No
             return name and context.prove(key, name, f"values reach {high:g}, which is too high for °C")
         if fahrenheit:
             return context.decide(key, "F", "as the other temperatures")
-    elif variable == "humidity" and 0 < high <= 1.05:
+    elif variable in ("humidity", "cloud_cover") and 0 < high <= 1.05:
         return context.prove(key, "fraction", "no value is above 1")
+    elif variable == "cloud_cover" and 0 < high <= _OVERCAST_TENTHS:
+        return context.decide(key, "tenths" if high > _MOST_OKTAS else "oktas", f"values reach {high:g}")
     elif variable == "irradiance" and high > _BRIGHTEST:
         return None
     elif variable in _IMPERIAL and fahrenheit:

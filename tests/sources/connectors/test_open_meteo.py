@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from pipeline.core.settings.sources import OpenMeteoSettings
-from pipeline.sources.connectors.open_meteo import Unavailable, address, fetch
+from pipeline.sources.connectors.open_meteo_client import Unavailable, address, fetch
 from pipeline.steps.common.ingest import ingest
 from pipeline.steps.common.site import open_site
 from tests.support.open_meteo import running_open_meteo
@@ -25,7 +25,13 @@ def service(monkeypatch):
 
 
 def place(service, **more):
-    return {"latitude": 52.5, "longitude": 13.4, "base_url": service.url, "api_key": KEY} | more
+    return {
+        "latitude": 52.5,
+        "longitude": 13.4,
+        "base_url": service.url,
+        "api_key": KEY,
+        "past_forecast_days": 0,
+    } | more
 
 
 def config_for(folder, service, **more):
@@ -86,7 +92,7 @@ def refusal(status, reason):
 )
 def test_a_passing_fault_is_waited_out(service, fault, least_wait):
     service.faults, waits = [fault] * 2, []
-    assert len(fetch(OpenMeteoSettings(**place(service)), "forecast", {}, waits.append)) == 5 * 7 * 24
+    assert len(fetch(OpenMeteoSettings(**place(service)), "forecast", {}, waits.append)) == 6 * 7 * 24
     assert least_wait <= waits[0] <= waits[1]
 
 
@@ -134,7 +140,7 @@ def test_a_first_pull_past_the_limit_gives_every_station_its_forecast_and_its_la
     names = ["a", "b", "c", "d"]
     stations = [{"open_meteo": place(service, history_from="2021-06-01"), "station": name} for name in names]
     site = open_site(write_site(tmp_path, readings(["north"], days=2), stations))
-    service.calls_left = 60  # A forecast is 1 call, and a year 13.
+    service.calls_left = 70  # A forecast is 1 call, and a year 16.
 
     def temperatures():
         return site.lake.snapshot().weather(names).query("variable == 'temperature'").groupby("station", observed=True)
@@ -169,7 +175,39 @@ def test_an_outage_does_not_cost_the_forecast(tmp_path, service):
     )
 
 
+def test_each_past_night_gets_the_runs_that_were_out_by_its_time(tmp_path, service):
+    site = open_site(config_for(tmp_path, service, past_forecast_days=10))
+    assert warnings_of(ingest(site, NOW)) == []
+    asked = len(service.requests)
+    ingest(site, NOW)
+    assert len(service.requests) == asked
+
+    past = weather(site).query("issued_at < @SCHEDULED")
+    assert past["issued_at"].nunique() == 10
+    days_before = (10 * (past["value"] - past["time"].dt.hour)).round()
+    published = past["time"] - days_before * DAY + dt.timedelta(hours=6)
+    assert (published <= past["issued_at"]).all()
+    assert ((published + DAY > past["issued_at"]) | (days_before == 1)).all()
+
+    out = tmp_path / "replayed.csv"
+    day = ISSUE_DATE - 3 * DAY
+    assert (
+        gridcast("backtest", "--from", day, "--to", day, "--out", out, "--config", tmp_path / "gridcast.yaml").code == 0
+    )
+    assert set(pd.read_csv(out)["weather_basis"]) == {"forecast"}
+
+
+def test_a_plan_without_past_forecasts_is_told_once_and_asked_again_a_month_later(tmp_path, service):
+    service.has_runs = False
+    site = open_site(config_for(tmp_path, service, past_forecast_days=10))
+    (warning,) = warnings_of(ingest(site, NOW))
+    assert "past_forecast_days: 0" in warning
+    assert warnings_of(ingest(site, NOW + DAY)) == []
+    assert len(warnings_of(ingest(site, NOW + 30 * DAY))) == 1
+
+
 def test_a_key_selects_the_customer_hosts():
     free, paid = (OpenMeteoSettings(latitude=0, longitude=0, api_key=key) for key in (None, KEY))
     assert address(free, "forecast") == "https://api.open-meteo.com/v1/forecast"
     assert address(paid, "archive") == "https://customer-archive-api.open-meteo.com/v1/archive"
+    assert address(paid, "previous runs") == "https://customer-previous-runs-api.open-meteo.com/v1/forecast"

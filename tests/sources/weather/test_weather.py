@@ -135,3 +135,12 @@ def test_prices_that_are_listed_only_when_they_change_are_reported(stamps, warni
 )
 def test_standard_time_in_a_header_and_an_offset_in_a_title_settle_the_clock(text):
     assert weather(text, "America/Denver").query("value == 20")["time"].item() == pd.Timestamp("2024-07-01 12:30Z")
+
+
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [("cloud_cover (%)", [50, 100]), ("Total cloud", [4, 8]), ("cloudCover", [0.5, 1]), ("Bewölkung", [5, 10])],
+)
+def test_cloud_cover_is_read_in_any_of_its_units_and_low_cloud_is_not_taken_for_it(header, cells):
+    frame = weather(hourly(f"temp,cloud_cover_low,Cloud base (m),{header}", [f"5,1,900,{cell}" for cell in cells]))
+    assert list(frame.query("variable == 'cloud_cover'")["value"]) == [50, 100]

@@ -9,4 +9,5 @@ variables:
   humidity: [{column: [RF_TU, RF_10, RF_STD, UPM], unit: "%"}]
   precipitation: [{column: [R1, RWS_10, RSK, RS], unit: mm}]
   irradiance: [{column: [GS_10, FG_STRAHL], unit: J/cm2}]
+  cloud_cover: [{column: [V_N, NM], unit: oktas, pattern: '^([0-8](?:\.\d+)?)$'}]
   wind_speed: [{column: [F, FF, FF_10, FM], unit: m/s}]

@@ -13,4 +13,5 @@ variables:
   humidity: [{column: [U, UG], unit: "%"}]
   precipitation: [{column: RH, unit: 0.1mm, zero: "-1"}]
   irradiance: [{column: Q, unit: J/cm2}]
+  cloud_cover: [{column: ["N", NG], unit: oktas}]
   wind_speed: [{column: [FF, FH, FG], unit: 0.1m/s}]

@@ -8,4 +8,5 @@ variables:
   temperature_min: [{column: mintp, unit: C}]
   humidity: [{column: rhum, unit: "%"}]
   precipitation: [{column: rain, unit: mm}]
+  cloud_cover: [{column: clamt, unit: oktas}]
   wind_speed: [{column: wdsp, unit: knots}]

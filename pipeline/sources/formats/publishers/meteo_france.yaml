@@ -8,4 +8,5 @@ variables:
   humidity: [{column: U, unit: "%"}]
   precipitation: [{column: RR1, unit: mm}]
   irradiance: [{column: GLO, unit: J/cm2}]
+  cloud_cover: [{column: "N", unit: oktas}]
   wind_speed: [{column: FF, unit: m/s}]

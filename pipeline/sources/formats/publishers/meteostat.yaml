@@ -12,4 +12,5 @@ variables:
   temperature_min: [{column: tmin, unit: C}]
   humidity: [{column: rhum, unit: "%"}]
   precipitation: [{column: prcp, unit: mm}]
+  cloud_cover: [{column: cldc, unit: oktas}]
   wind_speed: [{column: wspd, unit: km/h}]
