@@ -59,7 +59,16 @@ def plan(receipt: str | None, dag_run: Any = None, params: Any = None) -> list[d
         return [{"run_id": planned.run.run_id, "index": index} for index in range(planned.shards)]
 
 
-@task
+@task(execution_timeout=timedelta(minutes=30), retries=1)
+def share(shards: list[dict[str, Any]]) -> None:
+    """Fits the member that all series share, anew once a month. If it is red, the night goes on without that member."""
+    with task_shard(shards[0]) as opened:
+        from pipeline.steps.common.share import share
+
+        share(opened)
+
+
+@task(trigger_rule="all_done")
 def validate(shard: dict[str, Any]) -> None:
     """Runs the suites. A failed check does not fail this task: see `data_quality`. If it is red, look at the lake."""
     with task_shard(shard) as opened:
@@ -139,7 +148,7 @@ def follow_up(published: dict[str, Any], dag_run: Any = None) -> None:
 def gridcast_nightly() -> None:
     shards = plan(ingest())
     published = publish(shards)
-    forecast_shard.expand(shard=shards) >> published
+    share(shards) >> forecast_shard.expand(shard=shards) >> published
     follow_up(published)
 
 

@@ -6,7 +6,7 @@ function of what was known at its issue time, and of nothing that another run ha
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import date, time
+from datetime import date, time, timedelta
 from functools import partial
 
 import numpy as np
@@ -31,6 +31,7 @@ from pipeline.core.grid import (
     Floats,
     Mask,
     day_number,
+    epoch_minutes,
     midnight,
     minute_of,
     scheduled_moment,
@@ -81,6 +82,7 @@ class Records:
 
     `readings` gives a series' READINGS, and `weather` its CLEANED_WEATHER. `first_readings` says when each began.
     `calendar` is the site's, and serves every series unless `own_calendar` gives each its own.
+    With a `delay`, a reading is known only that long after its interval has ended.
     """
 
     calendar: Calendar
@@ -91,6 +93,7 @@ class Records:
     groups: Sequence[frozenset[str]] = ()
     first_readings: Mapping[str, pd.Timestamp] = field(default_factory=dict)
     own_calendar: Callable[[str], Calendar] | None = None
+    delay: timedelta = timedelta(0)
     _hourly: tuple[pd.DataFrame, HourlyWeather] | None = None
     _latest_neighbours: Neighbours | None = None
 
@@ -102,8 +105,18 @@ class Records:
         left = list(dates)
         while left:
             account = self.account(series_id, left[-1])
-            yield account, [day for day in left if day >= min(account.since, left[-1])]
-            left = [day for day in left if day < min(account.since, left[-1])]
+            served = [left.pop()]
+            while left and self._holds(account, series_id, left[-1]):
+                served.insert(0, left.pop())
+            yield account, served
+
+    def _holds(self, account: Account, series_id: str, earlier: date) -> bool:
+        """`since` goes by midnights, so with late readings the earlier date's own account is made and compared."""
+        if earlier < account.since or not self.delay:
+            return earlier >= account.since
+        own = self.account(series_id, earlier)
+        is_same = (own.adjustments, own.shutdown_names) == (account.adjustments, account.shutdown_names)
+        return is_same and len(own.restated) > 0 and own.restated.equals(account.restated[: len(own.restated)])
 
     def account(self, series_id: str, issue_date: date) -> Account:
         events = self._known_events(series_id, issue_date)
@@ -111,6 +124,9 @@ class Records:
         swaps = [] if is_told else self._neighbours(issue_date).swaps(series_id)
         events += swaps
         readings = self._with_predecessors(series_id, events, issue_date)
+        if self.delay:
+            ends = epoch_minutes(readings["interval_start"]) + readings["interval_minutes"]
+            readings = readings[ends <= self._known_until(issue_date)]
         if (placed := on_grid(readings, self.calendar.timezone, issue_date)) is None:
             return Account(date.min, no_rows(), no_rows(), event_rows([]))
         grid, raw_mw = placed
@@ -143,8 +159,11 @@ class Records:
         declared.enter_overrides(draft, events)
         return _finished(draft, done, is_estimated, events, tuple(sorted(shutdown_names)))
 
+    def _known_until(self, issue_date: date) -> int:
+        return minute_of(midnight(issue_date, self.calendar.timezone) - self.delay)
+
     def _neighbours(self, issue_date: date) -> Neighbours:
-        now = minute_of(midnight(issue_date, self.calendar.timezone))
+        now = self._known_until(issue_date)
         if self._latest_neighbours is None or self._latest_neighbours.now != now:
             self._latest_neighbours = Neighbours(self.readings, self.groups, self.first_readings, now)
         return self._latest_neighbours

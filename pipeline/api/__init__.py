@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from datetime import date
 from typing import Any, TypeAlias
 
@@ -19,16 +20,17 @@ from pipeline.learning.model_store import MemoryStore
 from pipeline.quality.weather_repair import repair_weather
 from pipeline.shortterm.data.history import Series, build_history
 from pipeline.shortterm.features.windows import Windows
+from pipeline.shortterm.fitting.site_fit import site_fit
 from pipeline.shortterm.forecast import fitted_ensemble, forecast_date, obstacle
 from pipeline.shortterm.members.interface import Member
-from pipeline.shortterm.members.registry import Isolated, Options, check_members
+from pipeline.shortterm.members.registry import SHARED, Isolated, Options, check_members
 from pipeline.shortterm.predicting.recursive import Origins
 from pipeline.shortterm.results.rows import Result
 
 Events: TypeAlias = Iterable[Mapping[str, Any]] | pd.DataFrame
 
 _SETTINGS = (
-    *("timezone", "country", "subdivision", "special_days"),
+    *("timezone", "country", "subdivision", "special_days", "latitude", "longitude"),
     *("profile", "members", "member_options", "horizon_days", "run_at"),
 )
 
@@ -76,7 +78,9 @@ def fitted_member(
         raise ModelError(due[1])
     ensemble = fitted_ensemble(series, history, options, day, MemoryStore(), {})
     if name not in ensemble.fitted:
-        raise ModelError(f"{name}: {ensemble.fits[name]['reason']}")
+        raise ModelError(
+            f"{name}: {ensemble.fits[name]['reason'] if name in ensemble.fits else 'it needs several series.'}"
+        )
     training, issue = ensemble.refit, np.array([history.grid.row(day)])
     origins = Origins.of(history, issue, 1, training.weather.past, training.weather.ahead(issue, 1)[0])
     member = ensemble.fitted[name][1]
@@ -119,7 +123,13 @@ def _series(
     for name, account in accounts.items():
         for event in account.news.itertuples():
             warnings.warn(f"{name}: {event.evidence} {event.action}", stacklevel=3)
-    return day, [Series.of(name, account, repaired, site.calendar) for name, account in accounts.items()]
+    shared = None
+    if SHARED in Options.of(site, "").members:
+        firsts = {name: rows["interval_start"].min() for name, rows in readings.items()}
+        shared = site_fit(records, firsts, site.member_options.get(SHARED, {}), day, MemoryStore())
+    return day, [
+        replace(Series.of(name, account, repaired, site.calendar), shared=shared) for name, account in accounts.items()
+    ]
 
 
 def _event_rows(events: Events) -> list[Mapping[str, Any]]:

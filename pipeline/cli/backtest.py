@@ -8,7 +8,7 @@ from rich.progress import MofNCompleteColumn, Progress
 
 from pipeline.cli.options import Chosen, Config, Workers, check_order, check_out, default_workers, site_of
 from pipeline.cli.output import SHOWN, console, messages, print_table, warn, warn_of_first, write_csv
-from pipeline.core.dates import Refit, parse_date
+from pipeline.core.dates import Refit, parse_date, parse_delay
 from pipeline.core.errors import GridcastError
 
 if TYPE_CHECKING:
@@ -28,6 +28,9 @@ def backtest(
         Refit, typer.Option(help="How often members learn. Daily is exactly the nightly run.")
     ] = Refit.monthly,
     out: Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Write the forecasts here.")] = None,
+    reading_delay: Annotated[
+        str | None, typer.Option(metavar="36h", help="Replay a site whose readings arrive this late.")
+    ] = None,
     series: Chosen = None,
     workers: Workers = None,
     config: Config = None,
@@ -38,6 +41,7 @@ def backtest(
     """
     begin, end = parse_date(first, "--from"), parse_date(last, "--to")
     check_order(begin, end, f"--from {first}", f"--to {last}")
+    delay = parse_delay(reading_delay or "0h", "--reading-delay")
     check_out(out)
     site = site_of(config)
     from pipeline.steps.common.ingest import ingest
@@ -50,12 +54,13 @@ def backtest(
         def progress(done: int, pieces: int) -> None:
             bar.update(task, description="replaying", completed=done, total=pieces)
 
-        result = backtest_dates(site, begin, end, refit, series or (), workers or default_workers(), progress)
+        result = backtest_dates(site, begin, end, refit, series or (), workers or default_workers(), progress, delay)
     if out:
         write_csv(result.forecast, out)
     synthetic = ", on synthetic data" if site.settings.synthetic else ""
+    late = f", readings {reading_delay} late" if delay else ""
     dates = result.forecast["issue_date"]
-    console.print(f"Issue dates {dates.min()} to {dates.max()}, {refit} refit{synthetic}.")
+    console.print(f"Issue dates {dates.min()} to {dates.max()}, {refit} refit{late}{synthetic}.")
     _print_scores(result)
     warn_of_first(result.problems)
     if result.problems:

@@ -27,6 +27,13 @@ def earlier(values: Floats, steps: range) -> Floats:
     return view[..., ::-1][..., steps.start : steps.stop : steps.step]
 
 
+def fading_sum(values: Floats | Mask, half_life: float) -> Floats:
+    """For each row, the sum up to it, in which a row's weight halves every `half_life` rows. It takes no NaN."""
+    from scipy.signal import lfilter
+
+    return np.asarray(lfilter([1.0], [1.0, -(0.5 ** (1 / half_life))], np.asarray(values, np.float64), axis=0))
+
+
 def last_true(mask: Mask, axis: int = 0) -> Ints:
     """The index of the latest True at or before each position, or -1."""
     shape = [-1 if dimension == axis % mask.ndim else 1 for dimension in range(mask.ndim)]

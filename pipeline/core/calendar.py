@@ -27,6 +27,8 @@ class Calendar:
     subdivision: str | None = None
     own_holidays: tuple[tuple[date, str], ...] = ()
     own_workdays: tuple[date, ...] = ()
+    # Latitude and longitude, which set the course of the sun.
+    place: tuple[float, float] | None = None
 
     def check(self) -> None:
         if self._is_known():

@@ -37,3 +37,17 @@ def parse_date(text: str, flag: str) -> date:
     if day is None or day.year not in _YEARS:
         raise SettingsError(f"{flag}: '{text}' is not a date. Write YYYY-MM-DD, such as 2025-03-31.")
     return day
+
+
+def parse_delay(text: str, flag: str) -> timedelta:
+    """A span such as 36h, 2d, 90min or 1d12h, to the minute."""
+    number = r"(\d{1,5}(?:\.\d+)?)"
+    found = re.fullmatch(
+        rf"(?:{number}d(?:ays?)?)?(?:{number}h(?:ours?)?)?(?:{number}m(?:in)?)?", "".join(text.lower().split())
+    )
+    if not found or not any(found.groups()):
+        raise SettingsError(
+            f"{flag}: '{text}' is not a span of time. Write a number with its unit, as 36h, 2d or 90min."
+        )
+    days, hours, minutes = (float(part or 0) for part in found.groups())
+    return timedelta(minutes=round(minutes + 60 * (hours + 24 * days)))

@@ -14,7 +14,18 @@ from numpy.typing import NDArray
 State = dict[str, NDArray[Any]]
 
 # Those whose version can change a number: arithmetic, models, calendars and clocks.
-_LIBRARIES = ("numpy", "scipy", "pandas", "torch", "lightgbm", "statsmodels", "holidays", "tzdata")
+_LIBRARIES = (
+    "numpy",
+    "scipy",
+    "pandas",
+    "torch",
+    "lightgbm",
+    "scikit-learn",
+    "statsmodels",
+    "pvlib",
+    "holidays",
+    "tzdata",
+)
 
 
 class ModelStore(Protocol):

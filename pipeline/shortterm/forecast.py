@@ -6,6 +6,7 @@ The night, the backtest and the Python API all call these functions.
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from copy import deepcopy
 from dataclasses import replace
 from datetime import date
 from functools import lru_cache
@@ -17,7 +18,8 @@ from threadpoolctl import ThreadpoolController
 from pipeline.account.records import Records
 from pipeline.core.errors import ModelError
 from pipeline.core.frames import MODEL_FIT
-from pipeline.learning.model_store import ModelStore
+from pipeline.core.grid import DAY_MINUTES, Ints
+from pipeline.learning.model_store import ModelStore, State
 from pipeline.shortterm.data.history import MAX_STALE_DAYS, History, Series, build_history
 from pipeline.shortterm.fallback import fallback
 from pipeline.shortterm.fitting.ensemble import Ensemble, fit_ensemble
@@ -51,56 +53,88 @@ def forecast_date(
 
 
 def forecast_period(
-    records: Records, series_id: str, options: Options, dates: Sequence[date], store: ModelStore
+    records: Records,
+    series_id: str,
+    options: Options,
+    dates: Sequence[date],
+    store: ModelStore,
+    shared: State | None = None,
 ) -> Result:
     """The forecasts of ascending issue dates, each from its own account, by members that learn up to the first."""
-    weather = records.weather(series_id)
-    results = [
-        forecast_dates(
-            Series.of(series_id, account, weather, records.calendar_of(series_id)), options, own, store, since=dates[0]
-        )
-        for account, own in records.accounts(series_id, dates)
-        if len(account.restated)
-    ]
-    return Result.concat(reversed(results))
+    weather, results, ensemble = records.weather(series_id), [], None
+    for account, own in reversed([*records.accounts(series_id, dates)]):
+        if len(account.restated):
+            series = Series.of(series_id, account, weather, records.calendar_of(series_id))
+            series = replace(series, delay=records.delay, shared=shared)
+            result, ensemble = _forecast_stretch(series, options, own, store, {}, ensemble)
+            results.append(result)
+    return Result.concat(results)
 
 
 def forecast_dates(
+    series: Series, options: Options, dates: Sequence[date], store: ModelStore, failed: Mapping[str, str] | None = None
+) -> Result:
+    """The forecasts of ascending issue dates from one history. Members learn up to the first date that can use them."""
+    return _forecast_stretch(series, options, dates, store, failed or {}, None)[0]
+
+
+def _forecast_stretch(
     series: Series,
     options: Options,
     dates: Sequence[date],
     store: ModelStore,
-    failed: Mapping[str, str] | None = None,
-    since: date | None = None,
-) -> Result:
-    """The forecasts of ascending issue dates from one history. Members learn up to the first date that can use them.
-
-    That may be as early as `since`.
-    """
+    failed: Mapping[str, str],
+    earlier: Ensemble | None,
+) -> tuple[Result, Ensemble | None]:
+    """`earlier` has the members of the period's earlier dates. Returns those for the later ones too."""
     history = build_history(series, dates[-1], options.horizon_days)
     obstacles = {day: due for day in dates if (due := obstacle(history, day))}
-    results = []
+    results, ensemble = [], earlier
     if ordinary := [day for day in dates if day not in obstacles]:
-        earlier = pd.date_range(since or ordinary[0], ordinary[0]).date
-        refit_date = next(day for day in earlier if not obstacle(history, day))
-        ensemble = fitted_ensemble(series, history, options, refit_date, store, failed or {})
-        with _one_thread(options):
-            rows = np.array([history.grid.row(day) for day in ordinary])
-            run = hindcast(ensemble, rows, options.horizon_days, options.members)
-            obstacles |= _without_members(run, options)
-            blended = _blended(series, run, [day not in obstacles for day in ordinary])
-        results.append(adjusted(blended, series.adjustments, series.calendar.timezone))
+        ensemble = earlier and _carried_over(earlier, series, history, options)
+        ensemble = ensemble or fitted_ensemble(series, history, options, ordinary[0], store, failed)
+        rows = np.array([history.grid.row(day) for day in ordinary])
+        lateness = _lateness(history, rows)
+        for minutes in np.unique(lateness).tolist():
+            with _one_thread(options):
+                run = hindcast(ensemble, rows[lateness == minutes], options.horizon_days, options.members, minutes)
+                obstacles |= _without_members(run)
+                keep = [history.grid.date_of(row) not in obstacles for row in rows[lateness == minutes]]
+                blended = _blended(series, run, keep)
+            results.append(adjusted(blended, series.adjustments, series.calendar.timezone))
     results += [fallback(series, options, day, *due) for day, due in obstacles.items()]
-    return Result.concat(results)
+    return Result.concat(results), ensemble
+
+
+def _carried_over(earlier: Ensemble, series: Series, history: History, options: Options) -> Ensemble | None:
+    """The same members on a history that has been restated since, unless its tables are of another form.
+
+    Members learn changes relative to the recent level, and those stay as they were.
+    """
+    refit_date = earlier.refit.history.grid.date_of(earlier.refit.before)
+    if obstacle(history, refit_date):
+        return None
+    with _one_thread(options):
+        refit = history.grid.row(refit_date)
+        both = training_sets(history, series.weather, refit, options.run_at, options.horizon_days)
+    if [training.form for training in both] != [earlier.anchor.form, earlier.refit.form]:
+        return None
+    return Ensemble(*both, earlier.fitted, deepcopy(earlier.fits))
+
+
+def _lateness(history: History, issues: Ints) -> Ints:
+    """In minutes. A forecast from stale readings learns its blend and its band from forecasts that were as stale."""
+    stale = history.stale_days(issues)
+    return np.where(stale >= _STALE_DAYS, np.rint(stale * DAY_MINUTES), 0).astype(int).clip(history.late_minutes)
 
 
 def fitted_ensemble(
     series: Series, history: History, options: Options, refit_date: date, store: ModelStore, failed: Mapping[str, str]
 ) -> Ensemble:
     with _one_thread(options):
-        refit = history.grid.row(refit_date)
+        refit = history.grid.row(refit_date) - history.late_days
         both = training_sets(history, series.weather, refit, options.run_at, options.horizon_days)
-        return fit_ensemble(*both, options, store, failed)
+        return fit_ensemble(*both, options, store, failed, series.shared)
 
 
 @contextmanager
@@ -122,7 +156,7 @@ def _controller(_modules_loaded: int) -> ThreadpoolController:
 def obstacle(history: History, day: date) -> tuple[str, str] | None:
     """The fallback that is due on that date, and why."""
     row = history.grid.row(day)
-    if (days := int(history.is_sound[: max(row, 0)].sum())) < FEWEST_DAYS:
+    if (days := int(history.is_sound[: max(row - history.late_days, 0)].sum())) < FEWEST_DAYS:
         return "fallback_short_history", f"There are {days} days of sound readings, and the models need {FEWEST_DAYS}."
     if (stale := history.stale_days(np.array([row]))[0]) > MAX_STALE_DAYS:
         return "fallback_stale", _stale_reason(stale) + " Recent days of the same kind stand in."
@@ -134,14 +168,14 @@ def _stale_reason(days: float) -> str:
     return f"The last sound reading ended {span} before the issue date."
 
 
-def _without_members(run: Hindcast, options: Options) -> dict[date, tuple[str, str]]:
+def _without_members(run: Hindcast) -> dict[date, tuple[str, str]]:
     """The dates on which no member that was asked for has a forecast. Marks those that have none on the last."""
     ensemble = run.ensemble
     gave = np.asarray(np.isfinite(run.members[:, run.asked]).all(axis=(2, 3)))
     for name, has_forecast in zip(ensemble.fitted, gave[:, -1], strict=True):
         if not has_forecast and ensemble.fits[name]["status"] == "used":
             ensemble.step_out(name, ModelError("Its forecast is not a number, or is far from all recent load."))
-    wanted = [name for name in options.members if name != BASELINE] or [BASELINE]
+    wanted = [name for name in ensemble.fits if name != BASELINE] or [BASELINE]
     is_short = all(ensemble.fits[name]["status"] == "skipped" for name in wanted)
     reason = " ".join(f"{name}: {ensemble.fits[name]['reason'] or 'No usable forecast.'}" for name in wanted)
     lacking = run.origins.issues[run.asked[~gave[np.isin(list(ensemble.fitted), wanted)].any(axis=0)]]

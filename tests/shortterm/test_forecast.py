@@ -50,7 +50,7 @@ def test_every_member_is_blind_to_what_follows_the_issue_time_and_needs_no_shelf
     changed = forecast_dates(world(1.5), Options(), dates, MemoryStore())
     alone = forecast_date(world(1.5), Options(), ISSUE_DATE, store)
     assert set(honest.fits["status"]) == {"used"}
-    assert len(store.states) == 2 * (len(Options().members) - 1)
+    assert len(store.states) == 2 * len(set(Options().members) - {"seasonal_naive", "shared"})
     for part in ("forecast", "members", "explanation"):
         first, second = (
             rows[rows["issue_date"] == ISSUE_DATE] for rows in (getattr(honest, part), getattr(changed, part))

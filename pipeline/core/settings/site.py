@@ -35,7 +35,24 @@ class SpecialDay(Section):
         return [self.date + dt.timedelta(offset) for offset in range(count)]
 
 
-class SeriesSettings(Section):
+class Placed(Section):
+    """Where the load is, in degrees north and east."""
+
+    latitude: float | None = Field(default=None, ge=-90, le=90)
+    longitude: float | None = Field(default=None, ge=-180, le=180)
+
+    @model_validator(mode="after")
+    def _both_or_neither(self) -> Self:
+        if (self.latitude is None) != (self.longitude is None):
+            raise ValueError("latitude and longitude go together. Set both, or neither.")
+        return self
+
+    @property
+    def place(self) -> tuple[float, float] | None:
+        return None if self.latitude is None or self.longitude is None else (self.latitude, self.longitude)
+
+
+class SeriesSettings(Placed):
     """What one series does differently from the site."""
 
     profile: Profile | None = None
@@ -47,7 +64,7 @@ class SeriesSettings(Section):
     special_days: tuple[SpecialDay, ...] | None = None
 
 
-class Settings(OperationsSettings):
+class Settings(OperationsSettings, Placed):
     timezone: Zone
     country: str
     subdivision: str | None = None
@@ -134,7 +151,7 @@ class Settings(OperationsSettings):
             return tuple((day, one.name) for one in special_days if one.kind == kind for day in one.days())
 
         workdays = tuple(day for day, _ in days("workday"))
-        return Calendar(self.timezone, country.upper(), subdivision, days("holiday"), workdays)
+        return Calendar(self.timezone, country.upper(), subdivision, days("holiday"), workdays, own.place or self.place)
 
     def of_series(self, series_id: str) -> SeriesSettings:
         """A series' own settings, with the site's filled in. Its own profile outranks the site's members."""

@@ -1,5 +1,6 @@
 """One series as tables of days by times of day, from which windows are cut."""
 
+import math
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 from functools import cached_property
@@ -15,7 +16,8 @@ from pipeline.core.arrays import carry_forward, first_known, last_true, mean
 from pipeline.core.calendar import Calendar
 from pipeline.core.errors import InputError
 from pipeline.core.frames import STAND_IN
-from pipeline.core.grid import DayGrid, Floats, Ints, Mask, day_grid, epoch_minutes, grid_of, midnight
+from pipeline.core.grid import DAY_MINUTES, DayGrid, Floats, Ints, Mask, day_grid, epoch_minutes, grid_of, midnight
+from pipeline.learning.model_store import State
 from pipeline.shortterm.data.calendar_columns import calendar_columns
 
 # By judgement: five of each weekday in a window, three of each season to learn from, and a week to bridge.
@@ -32,6 +34,7 @@ class Series:
     """`cleaned` is the restated history, with the CLEANED columns, and `weather` its stations' WEATHER.
 
     Both may reach past an issue date: what a run could not have known is left out when it forecasts.
+    `delay` is how long after its interval a replayed reading arrives. `shared` is the site's fit of that member.
     """
 
     series_id: str
@@ -39,6 +42,8 @@ class Series:
     weather: pd.DataFrame
     calendar: Calendar
     adjustments: Adjustments = field(default_factory=Adjustments)
+    delay: timedelta = timedelta(0)
+    shared: State | None = None
 
     @classmethod
     def of(cls, series_id: str, account: Account, weather: pd.DataFrame, calendar: Calendar) -> "Series":
@@ -53,6 +58,7 @@ class History:
     sound: the readings that needed no repair, NaN elsewhere
     is_told: where a reading is sound, or the account has put the expected load in its place
     first: the row of the first reading
+    late_minutes: the readings of so many minutes before each midnight have not arrived when its run starts
     """
 
     grid: DayGrid
@@ -61,11 +67,23 @@ class History:
     is_told: Mask
     calendar: dict[str, NDArray[Any]]
     first: int
+    late_minutes: int = 0
+    place: tuple[float, float] | None = None
+
+    @property
+    def late_days(self) -> int:
+        """The days before each issue date that have not wholly arrived, even if one of them has 23 hours."""
+        return math.ceil((self.late_minutes + 60) / DAY_MINUTES) if self.late_minutes else 0
 
     def stale_days(self, issues: Ints) -> Floats:
         """The time from the last sound reading to each issue row's midnight."""
-        slots = self.grid.slots
-        return np.asarray(issues - (last_true(self.is_told.ravel())[issues * slots - 1] + 1) / slots)
+        grid, slots = self.grid, self.grid.slots
+        arrived = issues * slots
+        if self.late_minutes:
+            known_until = grid.start[np.searchsorted(grid.day, issues)] - self.late_minutes
+            first_late = np.searchsorted(grid.start + grid.minutes, known_until, side="right")
+            arrived = grid.day[first_late] * slots + grid.slot[first_late]
+        return np.asarray(issues - (last_true(self.is_told.ravel())[arrived - 1] + 1) / slots)
 
     @cached_property
     def is_sound(self) -> Mask:
@@ -81,11 +99,11 @@ class History:
 
 
 def build_history(series: Series, last_issue: date, horizon_days: int) -> History:
-    """The readings that ended by the midnight that starts `last_issue`."""
+    """The readings that had arrived by the midnight that starts `last_issue`."""
     cleaned, timezone = series.cleaned, series.calendar.timezone
     starts, lengths = epoch_minutes(cleaned["interval_start"]), cleaned["interval_minutes"].to_numpy(np.int64)
     values = cleaned["clean_mw"].to_numpy(np.float64)
-    seen = (starts + lengths <= midnight(last_issue, timezone).timestamp() // 60) & np.isfinite(values)
+    seen = (starts + lengths <= (midnight(last_issue, timezone) - series.delay).timestamp() // 60) & np.isfinite(values)
     if not seen.any():
         raise InputError(
             f"Series '{series.series_id}' has no usable reading before {last_issue}. "
@@ -98,8 +116,11 @@ def build_history(series: Series, last_issue: date, horizon_days: int) -> Histor
     sound = np.where(cleaned["flag"].isna().to_numpy()[seen], values, np.nan)
     told = np.where((cleaned["flag"] == STAND_IN).to_numpy()[seen], values, sound)
     load, sound, told = (grid.table(grid.place(starts, column)) for column in (values, sound, told))
-    calendar = calendar_columns(series.calendar, first_day, days)
-    return History(grid, _without_gaps(load), sound, np.isfinite(told), calendar, _LEAD_IN)
+    calendar = calendar_columns(series.calendar, first_day, days) | {"has_begun": np.arange(days) >= _LEAD_IN}
+    late_minutes = series.delay // timedelta(minutes=1)
+    return History(
+        grid, _without_gaps(load), sound, np.isfinite(told), calendar, _LEAD_IN, late_minutes, series.calendar.place
+    )
 
 
 def _without_gaps(load: Floats) -> Floats:

@@ -64,7 +64,7 @@ class Response:
         """The response on (rows, days) of consecutive days, as (rows, days, slots), less that to the user's inputs."""
         if self.coefficients is None:
             return np.zeros((*calendar["off"].shape, slots), dtype=np.float32)
-        daily, hourly = _terms(weather, calendar, self.holiday_ids)
+        daily, hourly = _terms(weather, calendar, self.holiday_ids, self.first_day + len(self.left_out) - 2)
         hours = daily @ self.coefficients[: daily.shape[-1]] + self._shift(calendar)
         for term, by_hour in zip(hourly, self.coefficients[daily.shape[-1] :][: len(hourly)], strict=True):
             hours += term * by_hour
@@ -120,7 +120,8 @@ def _factored(usable: Mask, weather: dict[str, Floats], calendar: Days) -> _Ridg
     level = _LEVEL_SIZE * np.maximum(1 - np.abs(np.arange(len(usable))[:, None] - knots) / _LEVEL_KNOT_DAYS, 0)
     holiday_ids = tuple(np.setdiff1d(calendar["holiday_id"], [0]))
     daily = np.hstack([daily_terms(calendar, holiday_ids), level])[usable]
-    terms = [term[usable].T for term in (*hourly_terms(weather, calendar), *input_terms(weather, calendar))]
+    last_day = int(calendar["day_number"][-1])
+    terms = [term[usable].T for term in (*hourly_terms(weather, calendar, last_day), *input_terms(weather, calendar))]
     hourly = np.stack(terms, axis=1, dtype=np.float64) if terms else np.zeros((24, 0, len(daily)))
 
     # The daily block is factored once, and partialled out of each hour's own.
@@ -133,9 +134,9 @@ def _factored(usable: Mask, weather: dict[str, Floats], calendar: Days) -> _Ridg
 
 @shared
 def _terms(
-    weather: dict[str, Floats], calendar: Days, holiday_ids: tuple[int, ...]
+    weather: dict[str, Floats], calendar: Days, holiday_ids: tuple[int, ...], last_day: int
 ) -> tuple[NDArray[np.float32], list[NDArray[Any]]]:
-    return daily_terms(calendar, holiday_ids), list(hourly_terms(weather, calendar))
+    return daily_terms(calendar, holiday_ids), list(hourly_terms(weather, calendar, last_day))
 
 
 @cache

@@ -17,6 +17,7 @@ from pipeline.core.calendar import PERIODS
 from pipeline.core.grid import Floats
 from pipeline.core.inputs import is_input
 from pipeline.shortterm.data.calendar_columns import Days
+from pipeline.shortterm.weather.sun import CLEAR_SKY
 
 YEAR_DAYS = 365.25
 
@@ -28,6 +29,7 @@ _QUICK_HOURS, _SLOW_HOURS = 3, 24
 _COLD_BELOW_C, _WARM_ABOVE_C = 14, 20
 _USUAL_HUMIDITY, _HUMIDITY_UNIT = 70, 30  # %
 _IRRADIANCE_UNIT = 200  # W/m²
+_CLOUD_UNIT = 100  # %
 
 # Factors on a term that refines another, on the days beside any holiday, on each named holiday's own terms, and so on.
 _REFINEMENT_SIZE = 0.5
@@ -131,9 +133,15 @@ def input_terms(weather: dict[str, Floats], calendar: Days) -> Iterator[NDArray[
             yield _REFINEMENT_SIZE * term
 
 
-def hourly_terms(weather: dict[str, Floats], calendar: Days) -> Iterator[NDArray[Any]]:
-    if "irradiance" in weather:
-        yield _by_hour(weather["irradiance"]) / _IRRADIANCE_UNIT
+def hourly_terms(weather: dict[str, Floats], calendar: Days, last_day: int) -> Iterator[NDArray[Any]]:
+    """The sun's effect may have grown with the panels behind the meter, up to the day number `last_day`."""
+    years_before = np.minimum(calendar["day_number"] - last_day, 0)[..., None].astype(np.float32) / YEAR_DAYS
+    for name in ("irradiance", CLEAR_SKY):
+        if name in weather:
+            sun = _by_hour(weather[name]) / _IRRADIANCE_UNIT
+            yield from (sun, _REFINEMENT_SIZE * sun * years_before)
+    if "cloud_cover" in weather:
+        yield _by_hour(weather["cloud_cover"]) / _CLOUD_UNIT
     if "temperature" not in weather:
         return
     now = _by_hour(weather["temperature"])

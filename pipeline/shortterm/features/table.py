@@ -50,6 +50,8 @@ class Features:
     planes: NDArray[np.float32]
     base: Floats
     scale: LoadScale
+    # The features from this index on come from the weather, the calendar and the clock alone.
+    first_without_load: int
 
     @cached_property
     def values(self) -> NDArray[np.float32]:
@@ -102,15 +104,12 @@ def build_features(
     base = load[:, -1].mean(axis=1, keepdims=True)
     load = (load - base[:, None]).astype(np.float32)
     alike = _latest_alike(calendar)
-    named = [
-        *load_features(load, calendar, alike),
-        *normalised_features(load, weather, calendar, alike, response),
-        *_features_without_load(weather, calendar, alike, slots),
-    ]
+    of_load = [*load_features(load, calendar, alike), *normalised_features(load, weather, calendar, alike, response)]
+    named = [*of_load, *_features_without_load(weather, calendar, alike, slots)]
     planes = np.empty((len(named), slots, rows), dtype=np.float32)
     for plane, (_, column) in zip(planes, named, strict=True):
         plane[:] = column.T
-    return Features(tuple(name for name, _ in named), planes, base, scale)
+    return Features(tuple(name for name, _ in named), planes, base, scale, len(of_load))
 
 
 @shared

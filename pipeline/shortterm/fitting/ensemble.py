@@ -16,7 +16,7 @@ from pipeline.learning.model_store import ModelStore, State, key_of
 from pipeline.shortterm.features.windows import Windows
 from pipeline.shortterm.fitting.training_set import TrainingSet
 from pipeline.shortterm.members.interface import Member
-from pipeline.shortterm.members.registry import BASELINE, Options, new_member, own_source
+from pipeline.shortterm.members.registry import BASELINE, SHARED, Options, new_member, own_source
 
 log = logging.getLogger(__name__)
 
@@ -56,16 +56,29 @@ class Ensemble:
 
 
 def fit_ensemble(
-    anchor: TrainingSet, refit: TrainingSet, options: Options, store: ModelStore, failed: Mapping[str, str]
+    anchor: TrainingSet,
+    refit: TrainingSet,
+    options: Options,
+    store: ModelStore,
+    failed: Mapping[str, str],
+    shared: State | None = None,
 ) -> Ensemble:
+    """`shared` is the site's fit of that member. A site with too few series has none, and nothing is said of it."""
     ensemble = Ensemble(anchor, refit)
     for name in dict.fromkeys((BASELINE, *options.members)):
+        if name == SHARED and shared is None and name not in failed:
+            continue
         record = ensemble.fits[name] = {"model": name, "status": "used", "reason": None, "model_key": None}
         record |= _span(refit) | {"validation_mae_mw": np.nan}
         try:
             if name in failed:
                 raise ModelError(failed[name])
             own = options.member_options.get(name, {})
+            if name == SHARED and shared is not None:
+                member = shared_member(shared)
+                record |= {"validation_mae_mw": _held_out_error(member, ensemble)} | dict.fromkeys(_span(refit))
+                ensemble.fitted[name] = member, member
+                continue
             needed = getattr(new_member(name, own), "min_days", _DEFAULT_MIN_DAYS)
             if len(anchor.rows) < needed:
                 reason = f"It needs {needed} days to train on, and there are {len(anchor.rows)}."
@@ -75,6 +88,12 @@ def fit_ensemble(
         except Exception as error:
             ensemble.step_out(name, error)
     return ensemble
+
+
+def shared_member(state: State) -> Member:
+    member = new_member(SHARED, {})
+    member.load(state)
+    return member
 
 
 def _span(training: TrainingSet) -> dict[str, Any]:

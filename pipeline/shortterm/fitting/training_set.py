@@ -5,7 +5,7 @@ their errors over them are the out-of-sample history that the blend and the quan
 """
 
 from dataclasses import astuple, dataclass, field, replace
-from datetime import time, timedelta
+from datetime import date, time, timedelta
 from functools import cached_property
 from typing import Any
 
@@ -21,6 +21,7 @@ from pipeline.shortterm.features.response import Response
 from pipeline.shortterm.features.windows import Windows
 from pipeline.shortterm.weather.inputs import InputScale, input_tables, scaled_inputs
 from pipeline.shortterm.weather.series_weather import SeriesWeather, series_weather
+from pipeline.shortterm.weather.sun import with_sun
 from pipeline.shortterm.weather.tables import station_weather
 
 # By judgement: eight weeks of errors settle the blend's weights, and three are the least that will do.
@@ -41,6 +42,16 @@ class TrainingSet:
     scale: LoadScale
     before: int
     input_scales: dict[str, InputScale] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, history: History, weather_rows: pd.DataFrame, before: int, run_at: time, leads: int) -> "TrainingSet":
+        """Without the user's inputs."""
+        rows = history.training_rows(before)
+        stations = station_weather(weather_rows, history.grid, run_at, leads)
+        if history.place:
+            stations = with_sun(stations, history.grid, history.place)
+        weather = series_weather(stations, history.sound, history.calendar, rows)
+        return cls(history, weather, LoadScale.of(history.load[rows]), before)
 
     @cached_property
     def rows(self) -> Ints:
@@ -70,12 +81,10 @@ class TrainingSet:
         return Windows(load_mw, weather, calendar, self.scale, self.response, self.input_scales)
 
     def windows_of(self, rows: Ints) -> Windows:
-        """The windows of past days, with the weather that they had."""
+        """The windows of past days, with the weather that their runs had."""
         days = rows[:, None] + np.arange(-PAST_DAYS, 1)
-        weather, calendar = (
-            {name: part[name][days] for name in part} for part in (self.weather.past, self.history.calendar)
-        )
-        return self.make_windows(self.history.load[days[:, :-1]], weather, calendar)
+        calendar = {name: column[days] for name, column in self.history.calendar.items()}
+        return self.make_windows(self.history.load[days[:, :-1]], self.weather.around(days), calendar)
 
     @cached_property
     def windows(self) -> Windows:
@@ -85,12 +94,20 @@ class TrainingSet:
     def target_mw(self) -> Floats:
         return self.history.sound[self.rows]
 
+    @property
+    def form(self) -> tuple[object, ...]:
+        """What must be equal for a member that learnt from one set to forecast from the windows of another."""
+        grid, is_proportional = self.history.grid, self.scale.knee_mw < self.history.load[self.before - 1].max()
+        return grid.date_of(self.before), grid.slots, [*self.weather.past], self.input_scales, is_proportional
+
     @cached_property
     def digest(self) -> str:
         load, weather, calendar = self._tables
         names = np.array([*weather, *calendar])
         scales = [np.array(astuple(scale)) for scale in self.input_scales.values()]
-        return data_digest(load, self.target_mw, self.rows, names, *weather.values(), *calendar.values(), *scales)
+        issued = [forecast[0, self.rows] for forecast in self.weather.forecast.values()]
+        tables = (*weather.values(), *issued, *calendar.values())
+        return data_digest(load, self.target_mw, self.rows, names, *tables, *scales)
 
 
 def training_sets(
@@ -102,23 +119,24 @@ def training_sets(
     """
     anchor = _anchor(history, refit)
     rows = history.training_rows(anchor)
-    stations = station_weather(weather_rows, history.grid, run_at, leads)
-    weather = series_weather(stations, history.sound, history.calendar["off"], rows)
-    scale = LoadScale.of(history.load[rows])
+    plain = TrainingSet.of(history, weather_rows, anchor, run_at, leads)
     inputs = input_tables(weather_rows, history.grid, history.training_rows(refit), run_at, leads)
-    weather = weather.with_inputs(inputs)
     is_new = any(own.changed > anchor - _NEW_INPUT_DAYS for own in inputs.values())
     at_anchor, at_refit = (
         {name: InputScale.of(own.known[span]) for name, own in inputs.items()}
         for span in (rows, history.training_rows(refit) if is_new else rows)
     )
-    at_first = TrainingSet(history, weather, scale, anchor, at_anchor)
+    at_first = replace(plain, weather=plain.weather.with_inputs(inputs), input_scales=at_anchor)
     return at_first, replace(at_first, before=refit, input_scales=at_refit)
+
+
+def usual_anchor(issue_date: date) -> date:
+    return (issue_date - timedelta(_HELD_OUT_DAYS)).replace(day=1)
 
 
 def _anchor(history: History, refit: int) -> int:
     """The first of a month. It is earlier after a long outage, and later where the history is short."""
-    first_of_month = history.grid.row((history.grid.date_of(refit) - timedelta(_HELD_OUT_DAYS)).replace(day=1))
+    first_of_month = history.grid.row(usual_anchor(history.grid.date_of(refit)))
     sound = np.flatnonzero(history.is_sound[:refit])
     anchor = min(first_of_month, int(sound[max(len(sound) - _FEWEST_HELD_OUT_DAYS, 0)]))
     if len(sound) < _SHORT_HISTORY_DAYS:

@@ -18,7 +18,7 @@ from pipeline.learning.scaling import Scaler
 from pipeline.learning.state import array, tensor
 from pipeline.shortterm.data.history import PAST_DAYS
 from pipeline.shortterm.features.windows import Windows
-from pipeline.shortterm.members.neural import DayHead, NeuralMember, Sequences, past_load
+from pipeline.shortterm.members.neural import DayHead, NeuralMember, Sequences
 from pipeline.shortterm.members.sampling import Indices
 
 # Tuned on the years before the test years of docs/accuracy.md.
@@ -29,12 +29,12 @@ NIGHTLY: dict[str, Any] = {
     "pools": (4, 3),
     "filters": (8, 16),
     "units": 16,
-    "dropout": 0.3,
+    "dropout": 0.05,
     "epochs": 60,
-    "max_steps": 800,
-    "learning_rate": 0.012,
+    "max_steps": 400,
+    "learning_rate": 0.02,
     "weight_decay": 0.4,
-    "early_stopping": True,
+    "update_steps": 30,
 }
 HOURS = 24
 SIGMOID_MARGIN = 0.1  # by judgement
@@ -142,10 +142,11 @@ class CnnGru(NeuralMember):
         return Scaler.mean_range(sequences, (0, 1)), within_sigmoid(target)  # eq. 16
 
     def _sequences(self, windows: Windows) -> Sequences:
-        channels = [past_load(windows, self.days, self.relative)]
+        channels = [self._past_load(windows, self.days)]
         if self.day_inputs:
             # Each hour also gets what was known of the same hour a day later, so the last 24 get the forecast day.
             known = [windows.calendar["off"][..., None], windows.weather.get("temperature"), *windows.inputs.values()]
+            channels += [np.broadcast_to(self._reference(windows)[:, None], channels[0].shape)] if self.relative else []
             parts = slice(-self.days - 1, -1), slice(-self.days, None)
             channels += [values[:, part] for values in known if values is not None for part in parts]
         hourly = np.stack([_hourly(values) for values in channels], axis=2)

@@ -30,6 +30,7 @@ _OWN_SHARE = 0.5
 _HOUR_STRIDE = 7
 _LEAST_NOISE = 2e-3
 _OUTLIER_SIGMAS = 2.0
+_HOURS_A_DOUBT = 3
 # The weight of each neighbouring hour's process. It rises from zero over the first sixth of the day, where each
 # hour's own process is far the best.
 _NEIGHBOUR_SHARE = 0.28
@@ -82,22 +83,38 @@ def likelihood_loss(points: Tensor, targets: Tensor, noise: Tensor, relevance: T
     return (covariance * gradient).sum()
 
 
+def doubted_noise(points: Tensor, targets: Tensor, noise: Tensor, relevances: Tensor) -> Tensor:
+    """`noise`, raised for each day that the others cannot explain, by its squared leave-one-out score.
+
+    Neighbouring hours have nearly one covariance, so a few share the inverse of the middle one's.
+    """
+    factor = torch.ones_like(noise)
+    for first in range(0, len(points), _HOURS_A_DOUBT):
+        hour = min(first + _HOURS_A_DOUBT // 2, len(points) - 1)
+        days, root = _factored(points[hour], noise[hour], relevances[hour])
+        inverse = torch.cholesky_inverse(root)
+        for own in range(first, min(first + _HOURS_A_DOUBT, len(points))):
+            surprise = (inverse @ targets[own, days]).square().mean(dim=1) / inverse.diagonal()
+            factor[own, days] = (surprise / _OUTLIER_SIGMAS**2).clamp_min(1)
+    return noise * factor
+
+
 def solve(points: Tensor, targets: Tensor, noise: Tensor, relevances: Tensor) -> Tensor:
     """Each day's weight in the forecast of the hour before, its own and the one after: (hours, days, 3 x slots)."""
     padded = torch.cat([targets[:1], targets, targets[-1:]])
     weights = torch.zeros(*targets.shape[:2], 3 * targets.shape[2])
     for hour, relevance in enumerate(relevances):
-        days = noise[hour].isfinite()
-        x, variance = points[hour, days], _noise(relevance) * noise[hour, days]
-        covariance = _covariance(x, x, relevance)
-        covariance.diagonal().add_(variance)
-        inverse = torch.cholesky_inverse(torch.linalg.cholesky(covariance))
-        # A day that the others cannot explain counts for less. This is its squared leave-one-out score.
-        surprise = (inverse @ targets[hour, days]).square().mean(dim=1) / inverse.diagonal()
-        covariance.diagonal().add_(variance * (surprise / _OUTLIER_SIGMAS**2 - 1).clamp_min(0))
-        wide = torch.cat(list(padded[hour : hour + 3, days]), dim=1)
-        weights[hour, days] = torch.cholesky_solve(wide, torch.linalg.cholesky(covariance))
+        days, root = _factored(points[hour], noise[hour], relevance)
+        weights[hour, days] = torch.cholesky_solve(torch.cat(list(padded[hour : hour + 3, days]), dim=1), root)
     return weights
+
+
+def _factored(points: Tensor, noise: Tensor, relevance: Tensor) -> tuple[Tensor, Tensor]:
+    """One hour's days that have a target, and the Cholesky factor of their covariance."""
+    days = noise.isfinite()
+    covariance = _covariance(points[days], points[days], relevance)
+    covariance.diagonal().add_(_noise(relevance) * noise[days])
+    return days, torch.linalg.cholesky(covariance)
 
 
 def posterior_mean(new: Tensor, points: Tensor, relevances: Tensor, weights: Tensor) -> Tensor:

@@ -16,8 +16,10 @@ from pipeline.core.settings.base import Section
 from pipeline.learning.model_store import State
 from pipeline.shortterm.features.windows import Windows
 
-# All by judgement. An update adds one tree for so many, and draws a new day so many times as readily as an old one.
+# All by judgement. An update adds one tree for so many, from a share of the samples, and draws a new day so many
+# times as readily as an old one.
 _TREES_PER_ADDED_TREE = 6
+_UPDATE_SAMPLE_SHARE = 0.5
 _NEW_DAY_CHANCE = 3.0
 # Huber's loss turns linear at this multiple of the mean absolute change.
 _HUBER_FROM = 2
@@ -27,9 +29,9 @@ _TREE_PARAMETERS = {"min_data_in_leaf": 30, "feature_fraction": 0.3, "extra_tree
 class Gbm(Section):
     """Trains on at most `samples` readings, drawn from all days and times. An update adds a sixth more trees."""
 
-    trees: PositiveInt = 300
+    trees: PositiveInt = 180
     leaves: PositiveInt = 31
-    learning_rate: PositiveFloat = 0.05
+    learning_rate: PositiveFloat = 0.08
     samples: PositiveInt = 24_000
     seed: int = 0
 
@@ -59,6 +61,7 @@ class Gbm(Section):
         days, slots = np.nonzero(np.isfinite(target))
         # The earliest of exponential waiting times are a weighted draw without replacement.
         drawn = np.argsort(np.random.default_rng(self.seed).exponential(1 / chance[days]))[: self.samples]
+        drawn = drawn if start is None else drawn[: math.ceil(_UPDATE_SAMPLE_SHARE * self.samples)]
         days, slots = days[drawn], slots[drawn]
         parameters = {
             "objective": "huber",

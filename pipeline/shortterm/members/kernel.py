@@ -21,7 +21,7 @@ from pipeline.learning.training import Training
 from pipeline.shortterm.features.response_terms import feast_bumps
 from pipeline.shortterm.features.table import Features
 from pipeline.shortterm.features.windows import Windows
-from pipeline.shortterm.members.gaussian_process import posterior_mean, search_relevances, solve
+from pipeline.shortterm.members.gaussian_process import doubted_noise, posterior_mean, search_relevances, solve
 
 # All by judgement. A feature is divided by at least the least spread, so that a rare flag is not blown up. One that
 # is constant in training is left out, and none may lie further from its mean than so many spreads.
@@ -80,7 +80,8 @@ class Kernel(Section):
         for index, change in enumerate(_changes(windows, target_mw)):
             process = self._processes[index]
             targets, noise = _targets_and_noise(change / process.size, windows, target_mw)
-            weights = solve(points, targets, noise, tensor(process.relevances))
+            relevances = tensor(process.relevances)
+            weights = solve(points, targets, doubted_noise(points, targets, noise, relevances), relevances)
             self._processes[index] = replace(process, weights=weights.numpy())
 
     def predict(self, windows: Windows) -> Floats:

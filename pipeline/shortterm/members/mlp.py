@@ -22,7 +22,7 @@ _HALF_LIFE_DAYS = 1500
 _BATCH_SIZE = 256
 _FULL_DAYS = 1096  # three years
 # An update's steps and learning rate, as shares of a fit's.
-_UPDATE_STEP_SHARE = 0.25
+_UPDATE_STEP_SHARE = 0.2
 _UPDATE_RATE_SHARE = 0.5
 
 
@@ -51,7 +51,7 @@ class Mlp(Section):
 
     networks: PositiveInt = 3
     units: PositiveInt = 48
-    steps: PositiveInt = 1000
+    steps: PositiveInt = 600
     learning_rate: PositiveFloat = 4e-3
     weight_decay: NonNegativeFloat = 0.3
     seed: int = 0

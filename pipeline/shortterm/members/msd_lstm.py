@@ -19,7 +19,7 @@ from pipeline.learning.scaling import Scaler
 from pipeline.shortterm.data.history import PAST_DAYS
 from pipeline.shortterm.features.windows import Windows
 from pipeline.shortterm.members.daily_weather import daily_weather
-from pipeline.shortterm.members.neural import DayHead, NeuralMember, Sequences, past_load
+from pipeline.shortterm.members.neural import DayHead, NeuralMember, Sequences
 from pipeline.shortterm.members.periods import daily_means_mw, own_skips
 from pipeline.shortterm.members.sampling import Indices
 
@@ -31,11 +31,13 @@ NIGHTLY: dict[str, Any] = {
     "units": 16,
     "batch_size": 128,
     "epochs": 20,
-    "max_steps": 850,
-    "learning_rate": 0.012,
+    "max_steps": 400,
+    "learning_rate": 0.02,
     "weight_decay": 0.4,
-    "early_stopping": True,
+    "update_steps": 30,
 }
+# By judgement: how long a day's last reading tells of the next day.
+_FADE_DAYS = 1 / 8
 
 
 class SkipNetwork(nn.Module):
@@ -128,13 +130,19 @@ class MsdLstm(NeuralMember):
 
     def _sequences(self, windows: Windows) -> Sequences:
         past, next_day = slice(-self.days - 1, -1), slice(-self.days, None)
-        by_slot = [past_load(windows, self.days, self.relative)]
+        load = self._past_load(windows, self.days)
+        by_slot: list[NDArray[np.floating]] = [load]
         weather = daily_weather(windows.weather)
-        by_day = [values[:, past] for values in weather.values()]
+        by_day: list[NDArray[np.floating]] = [values[:, past] for values in weather.values()]
         if self.day_inputs:
             # Each step also gets what was known of the day after it, so the last one gets the forecast day.
             by_day += [values[:, next_day] for values in weather.values()]
             by_day += [windows.calendar[name][:, part] for name in ("off", "holiday") for part in (past, next_day)]
+            # A sequence is of one time of day, so it is told how each day went as a whole, and how it ended.
+            share_gone = (np.arange(windows.slots) + 0.5) / windows.slots
+            nearness = np.broadcast_to(np.exp(-share_gone / _FADE_DAYS), load.shape)
+            by_day += [load.mean(axis=2), load[..., -1], load[..., -1] + np.diff(self._reference(windows)[:, [0, -1]])]
+            by_slot += [nearness, nearness * load[..., -1:]]
             if "temperature" in windows.weather:
                 by_slot += [windows.weather["temperature"][:, part] for part in (past, next_day)]
             by_slot += [values[:, part] for values in windows.inputs.values() for part in (past, next_day)]

@@ -51,6 +51,7 @@ class NeuralMember(Section):
 
     day_inputs:     also read the forecast day's weather and calendar.
     relative:       forecast the change from the recent level, so that the forecast can leave the range seen so far.
+                    With `day_inputs`, that is the change from the normalised recent days.
     max_steps:      caps the steps that `epochs` asks for, and with them the cost.
     early_stopping: keep the weights that do best on every eighth day, which is not trained on.
     update_steps:   the steps that `update` adds, on days drawn mostly from the last weeks.
@@ -137,7 +138,7 @@ class NeuralMember(Section):
                 part = slice(start, start + chunk)
                 scaled[part] = array(self._forward(windows, sequences, days[part], slots[part]))
         forecast = self.fitted.target_scaler.undo(scaled.reshape(len(windows), windows.slots))
-        return windows.features.decode(forecast) if self.relative else forecast
+        return windows.features.decode(forecast + self._reference(windows)) if self.relative else forecast
 
     def save(self) -> State:
         fitted = self.fitted
@@ -202,7 +203,20 @@ class NeuralMember(Section):
         return fitted.network(scaled, torch.from_numpy(slots), day_inputs)
 
     def _day_inputs(self, windows: Windows, days: Indices, slots: Indices) -> NDArray[np.floating]:
-        return windows.features.values[days[:, None], slots] if self.day_inputs else np.zeros((*slots.shape, 0))
+        """No load is among them: all that the network knows of it comes through its recurrent part."""
+        if not self.day_inputs:
+            return np.zeros((*slots.shape, 0))
+        return windows.features.values[days[:, None], slots, windows.features.first_without_load :]
+
+    def _reference(self, windows: Windows) -> NDArray[np.float32]:
+        """What the network's output, and the load that it reads, are measured from: (rows, slots)."""
+        if self.relative and self.day_inputs:
+            return windows.features.normalised
+        return np.zeros((len(windows), windows.slots), np.float32)
+
+    def _past_load(self, windows: Windows, days: int) -> NDArray[np.floating]:
+        """The last `days` of each window, (rows, days, slots), on the scale of the target."""
+        return np.stack([self._encode(windows, windows.load_mw[:, day]) for day in range(-days, 0)], axis=1)
 
     def _draw_slots(self, count: int, slots: int, random: np.random.Generator) -> Indices:
         return spaced_slots(count, slots, self._slots_per_sequence(slots), random)
@@ -213,12 +227,12 @@ class NeuralMember(Section):
         return np.repeat(days, repeats), self._draw_slots(len(days) * repeats, slots, np.random.default_rng(0))
 
     def _encode(self, windows: Windows, target_mw: Floats) -> Floats:
-        return windows.features.encode(target_mw) if self.relative else target_mw
+        return windows.features.encode(target_mw) - self._reference(windows) if self.relative else target_mw
 
     def _shape(self, windows: Windows, sequences: Sequences) -> Indices:
         """The channels of a sequence, the slots of a day and the number of the day's features."""
-        channels = sequences(np.zeros(0, dtype=int), np.zeros((0, 1), dtype=int)).shape[2]
-        return np.array([channels, windows.slots, windows.features.values.shape[2] if self.day_inputs else 0])
+        no_rows = np.zeros(0, dtype=int), np.zeros((0, 1), dtype=int)
+        return np.array([sequences(*no_rows).shape[2], windows.slots, self._day_inputs(windows, *no_rows).shape[2]])
 
     def _checked_sequences(self, windows: Windows) -> Sequences:
         sequences = self._sequences(windows)
@@ -228,9 +242,9 @@ class NeuralMember(Section):
 
 
 class DayHead(nn.Module):
-    """Joins what a network made of the past with the forecast day's features at each time of day."""
+    """Joins what a network made of the past with the forecast day's weather and calendar at each time of day."""
 
-    def __init__(self, summary_size: int, input_size: int, units: int = 128) -> None:
+    def __init__(self, summary_size: int, input_size: int, units: int = 32) -> None:
         super().__init__()
         self.from_summary = nn.Linear(summary_size, units, bias=False)
         self.from_inputs = nn.Linear(input_size, units)
@@ -244,13 +258,6 @@ class DayHead(nn.Module):
         """(n, summary size) and (n, slots, features) -> (n, slots)."""
         joined = self.from_summary(summary)[:, None] + self.from_inputs(day_inputs)
         return (self.dense(joined) + self.direct(day_inputs))[..., 0]
-
-
-def past_load(windows: Windows, days: int, relative: bool) -> NDArray[np.floating]:
-    """The last `days` of each window, (rows, days, slots): in MW, or on the scale of a relative target."""
-    if not relative:
-        return windows.load_mw[:, -days:]
-    return np.stack([windows.features.encode(windows.load_mw[:, day]) for day in range(-days, 0)], 1, dtype=np.float32)
 
 
 def _days_with_readings(target: Floats) -> Indices:

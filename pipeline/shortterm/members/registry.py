@@ -20,6 +20,7 @@ from pipeline.shortterm.members.interface import Member
 
 BASELINE = "seasonal_naive"
 BLEND = "blend"
+SHARED = "shared"
 # Each lives in the module of its name under members/, with the options of the nightly run, if any, in NIGHTLY.
 CLASSES = {
     BASELINE: "SeasonalNaive",
@@ -30,11 +31,13 @@ CLASSES = {
     "msd_lstm": "MsdLstm",
     "dbn": "Dbn",
     "cnn_gru": "CnnGru",
+    SHARED: "Shared",
+    "chronos": "Chronos",
 }
 # A member's weight in the blend before its errors are known, from how it has done on real load.
-PRIOR_WEIGHTS = {"kernel": 12.0, "ridge": 3.0, "gbm": 2.0}
+PRIOR_WEIGHTS = {"kernel": 8.0, "ridge": 5.0, SHARED: 5.0, "gbm": 4.0, "chronos": 3.0}
 USUAL_PRIOR_WEIGHT = 1.0
-PROFILES = {"full": tuple(CLASSES), "fleet": (BASELINE, "ridge")}
+PROFILES = {"full": tuple(name for name in CLASSES if name != "chronos"), "fleet": (BASELINE, "ridge", SHARED)}
 
 
 @dataclass(frozen=True)
@@ -97,7 +100,7 @@ def check_members(names: Iterable[str], options: Mapping[str, Mapping[str, Any]]
                 f"{place}: there is no member '{name}'.{nearest(name, list(CLASSES))} "
                 f"Use {', '.join(CLASSES)}, or name your own class as package.module:Class."
             )
-        if name in CLASSES and name not in options:
+        if name in PROFILES["full"] and name not in options:
             continue
         try:
             member = new_member(name, options.get(name, {}))

@@ -32,6 +32,8 @@ _SIZES = (
         "temperature": 0.07,
         "humidity": 0.012,
         "irradiance": 0.002,
+        "clear_sky": 0.002,
+        "cloud_cover": 0.006,
         "wind_speed": 0.07,
         "precipitation": 0.1,
     }

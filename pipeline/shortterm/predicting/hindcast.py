@@ -10,12 +10,13 @@ import numpy as np
 from pipeline.core.arrays import mean
 from pipeline.core.frames import QUANTILES
 from pipeline.core.grid import Floats, Ints
+from pipeline.shortterm.data.history import History
 from pipeline.shortterm.fitting.ensemble import Ensemble
 from pipeline.shortterm.members.registry import BASELINE, PRIOR_WEIGHTS, USUAL_PRIOR_WEIGHT
 from pipeline.shortterm.predicting.blend import STEP_DAYS, Blend, learn_blend
 from pipeline.shortterm.predicting.difficulty import difficulty
 from pipeline.shortterm.predicting.quantiles import TrackRecord, error_sizes, quantiles_of
-from pipeline.shortterm.predicting.recursive import Origins, forecast_recursively
+from pipeline.shortterm.predicting.recursive import Origins, floored, forecast_recursively
 from pipeline.shortterm.weather.series_weather import CLIMATOLOGY, FORECAST, OBSERVED
 
 # By judgement: the days whose error is put down to the weather, and those that tell how much of it was forecast.
@@ -31,6 +32,7 @@ class Hindcast:
     """Tables are (issues, leads, slots), with members first where they differ. `asked` indexes the dates to publish."""
 
     ensemble: Ensemble
+    history: History
     asked: Ints
     origins: Origins
     ahead: dict[str, Floats]
@@ -43,13 +45,13 @@ class Hindcast:
     def again(self, origins: Origins) -> Floats:
         """The blend for some of the same issue dates, on other weather or another calendar."""
         rows = origins.issues - self.origins.issues[0]
-        return _floored(self.blend.apply(member_forecasts(self.ensemble, origins), rows), origins)
+        return floored(self.blend.apply(member_forecasts(self.ensemble, origins), rows), origins)
 
     def under(self, best: int, rows: Ints) -> Floats:
         """The blend for those issues, had the weather ahead been observed, or climatology."""
         training, issues = self.ensemble.refit, self.origins.issues[rows]
         ahead, _ = training.weather.ahead(issues, self.origins.leads, best)
-        return self.again(Origins.of(training.history, issues, self.origins.leads, training.weather.past, ahead))
+        return self.again(Origins.of(self.history, issues, self.origins.leads, training.weather.past, ahead))
 
     def quantiles(self) -> Floats:
         size, shape = error_sizes(self.record, self.asked)
@@ -76,8 +78,7 @@ class Hindcast:
         training = self.ensemble.refit
         point = self.under(CLIMATOLOGY, np.arange(len(self.point)))
         return (
-            error_sizes(TrackRecord.of(training.history, self.origins.issues, point, training.scale), self.asked)[0]
-            * blind
+            error_sizes(TrackRecord.of(self.history, self.origins.issues, point, training.scale), self.asked)[0] * blind
         )
 
     def _unseen_forecast_error(self) -> Floats | float:
@@ -104,21 +105,26 @@ class Hindcast:
         return self.origins.issues[rows], effect
 
 
-def hindcast(ensemble: Ensemble, asked_rows: Ints, leads: int, blended: tuple[str, ...]) -> Hindcast:
+def hindcast(
+    ensemble: Ensemble, asked_rows: Ints, leads: int, blended: tuple[str, ...], late_minutes: int = 0
+) -> Hindcast:
+    """With `late_minutes`, every date is forecast without the readings of so long before its midnight."""
     training = ensemble.refit
+    history = replace(training.history, late_minutes=max(late_minutes, training.history.late_minutes))
     issues = np.arange(ensemble.anchor.before, asked_rows[-1] + 1)
     ahead, basis = training.weather.ahead(issues, leads)
-    origins = Origins.of(training.history, issues, leads, training.weather.past, ahead)
+    origins = Origins.of(history, issues, leads, training.weather.past, ahead)
     members = member_forecasts(ensemble, origins)
     priors = np.array([PRIOR_WEIGHTS.get(name, USUAL_PRIOR_WEIGHT) for name in ensemble.fitted])
     # The baseline joins the blend only where nothing else was asked for.
-    priors[0] = set(blended) == {BASELINE}
-    blend = learn_blend(members, training.history.sound_ahead(issues, leads), priors, training.scale)
+    priors[0] = set(blended) & set(ensemble.fits) <= {BASELINE}
+    days = {name: column[:, -leads:] for name, column in origins.calendar.items()}
+    blend = learn_blend(members, history.sound_ahead(issues, leads), priors, training.scale, days, history.late_days)
     blend = _less_what_was_learnt(blend, ensemble, origins, members)
-    point = _floored(blend.apply(members), origins)
+    point = floored(blend.apply(members), origins)
     hardness = difficulty(training, issues, members[[name != BASELINE for name in ensemble.fitted]], point, ahead)
-    record = TrackRecord.of(training.history, issues, point, training.scale, hardness)
-    return Hindcast(ensemble, asked_rows - issues[0], origins, ahead, basis, members, blend, point, record)
+    record = TrackRecord.of(history, issues, point, training.scale, hardness)
+    return Hindcast(ensemble, history, asked_rows - issues[0], origins, ahead, basis, members, blend, point, record)
 
 
 def member_forecasts(ensemble: Ensemble, origins: Origins, at_anchor: bool = False) -> Floats:
@@ -153,8 +159,3 @@ def _less_what_was_learnt(blend: Blend, ensemble: Ensemble, origins: Origins, me
     step = blend.step.copy()
     step[rows] = np.clip(step[rows] - learnt, np.minimum(step[rows], 0), np.maximum(step[rows], 0))
     return replace(blend, step=step)
-
-
-def _floored(point: Floats, origins: Origins) -> Floats:
-    """Load that has not been negative in recent weeks is not forecast to be."""
-    return np.where(origins.load_mw.min(axis=(1, 2), keepdims=True) >= 0, np.maximum(point, 0), point)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.stats import t as student
 
-from pipeline.core.arrays import mean
+from pipeline.core.arrays import first_known, mean
 from pipeline.core.frames import QUANTILES
 from pipeline.core.grid import Floats, Ints, Mask
 from pipeline.shortterm.data.history import History
@@ -23,8 +23,12 @@ _USUAL_SHAPE = student.ppf(_LEVELS, df=4)
 # Measured: chosen for pinball loss and coverage on real load.
 _ERROR_DAYS = 84
 _HALF_LIFE_DAYS = 25.0
-_SPECIAL_DAY = 1.5
-_DAY_AFTER_SPECIAL = _SPECIAL_DAY**0.3
+# The size of the errors also follows the last few days, by this share and with this half-life.
+_QUICK_SHARE, _QUICK_DAYS = 0.35, 3
+_SKEW_SHARE = 0.5
+# Errors are larger beside a holiday. On one, they grow with how far its load falls below all recent ordinary days.
+_BESIDE_HOLIDAY = 1.1
+_PER_UNIT_OF_FALL, _MOST_FALL = 0.8, 4
 # Errors grow with this power of the days since the last reading.
 _AGE_POWER = 0.4
 _SMOOTHING_PARTS_OF_DAY = 32
@@ -32,6 +36,8 @@ _SMOOTHING_PARTS_OF_DAY = 32
 # By judgement: the days of imagined errors that are of the usual shape, and equal at all times of day.
 _SHAPE_PRIOR_DAYS = 10.0
 _SLOT_PRIOR_DAYS = 2
+# The imagined days on which working days and days off err alike.
+_TYPE_PRIOR_DAYS = 15
 _LONGEST_STALE_DAYS = 30
 _RECENT_DAYS = 28
 _PRIOR_SIZE_SHARE = 0.1
@@ -51,9 +57,11 @@ class TrackRecord:
     errors: Floats
     difficulty: Floats
     special: Mask
+    is_off: Mask
     never_negative: Mask
     prior_size: Floats
     scale: LoadScale
+    late_days: int
 
     @classmethod
     def of(
@@ -63,10 +71,14 @@ class TrackRecord:
         days, lead = issues[:, None] + np.arange(leads), np.arange(1, leads + 1)
         calendar = history.calendar
         special = calendar["holiday"] | calendar["bridge"] | calendar["makeup"]
-        by_day = np.where(special[days], _SPECIAL_DAY, np.where(special[days - 1], _DAY_AFTER_SPECIAL, 1.0))
-        by_day *= (1 + np.minimum(history.stale_days(issues), _LONGEST_STALE_DAYS)[:, None] / lead) ** _AGE_POWER
         point = scale.forward(point_mw)
-        recent = history.load[issues[:, None] + np.arange(-_RECENT_DAYS, 0)]
+        recent_rows = issues[:, None] - history.late_days + np.arange(-_RECENT_DAYS, 0)
+        recent = history.load[recent_rows]
+        lowest = np.where(calendar["holiday"][recent_rows], np.inf, scale.forward(recent).mean(axis=2)).min(axis=1)
+        fall = np.clip(np.nan_to_num(lowest[:, None] - point.mean(axis=2)), 0, _MOST_FALL)
+        by_day = np.where(special[days] | special[days - 1], _BESIDE_HOLIDAY, 1.0)
+        by_day = np.where(calendar["holiday"][days], 1 + _PER_UNIT_OF_FALL * fall, by_day)
+        by_day *= (1 + np.minimum(history.stale_days(issues), _LONGEST_STALE_DAYS)[:, None] / lead) ** _AGE_POWER
         # With no errors to go by: a tenth of the load, or its spread from day to day if that is more.
         size = np.maximum(_PRIOR_SIZE_SHARE * np.abs(recent).mean(axis=(1, 2)), recent.std(axis=1).mean(axis=1))
         level = recent.mean(axis=(1, 2))
@@ -76,9 +88,11 @@ class TrackRecord:
             scale.forward(history.sound_ahead(issues, leads)) - point,
             np.broadcast_to(by_day[..., None] * difficulty, point.shape),
             special[issues],
+            calendar["off"][days],
             recent.min(axis=(1, 2)) >= 0,
             scale.forward(level + size) - scale.forward(level),
             scale,
+            history.late_days,
         )
 
 
@@ -94,33 +108,52 @@ def error_sizes(record: TrackRecord, asked: Ints) -> tuple[Floats, Floats]:
     size, shape = np.zeros((len(asked), leads, slots)), np.zeros((len(_LEVELS), len(asked), leads))
     relative = record.errors / record.difficulty
     for row, at in enumerate(asked):
+        usual = np.zeros(leads)
         for lead in range(leads):
-            ended = (record.issues + lead < record.issues[at]) & np.isfinite(relative[:, lead]).any(axis=1)
+            ended = (record.issues + lead + record.late_days < record.issues[at]) & np.isfinite(relative[:, lead]).any(
+                axis=1
+            )
             past = np.flatnonzero(ended)[-_ERROR_DAYS:]
-            usual, shape[:, row, lead] = _learn(relative[past, lead], record.prior_size[at] * (lead + 1) ** _AGE_POWER)
+            is_alike = record.is_off[past, lead] == record.is_off[at, lead]
+            prior_size = record.prior_size[at] * (lead + 1) ** _AGE_POWER
+            usual[lead], of_type, shape[:, row, lead] = _learn(relative[past, lead], is_alike, prior_size)
             # A later day is never easier; few errors can make it look so.
-            day_before = size[row, lead - 1].mean() if lead else 0.0
-            size[row, lead] = usual * max(1.0, day_before / (usual.mean() + 1e-12))
+            size[row, lead] = of_type * usual[: lead + 1].max()
     return size * record.difficulty[asked], shape
 
 
-def _learn(errors: Floats, prior_size: float) -> tuple[Floats, Floats]:
+def _learn(errors: Floats, is_alike: Mask, prior_size: float) -> tuple[float, Floats, Floats]:
+    """The size of recent errors; its factor at each time of a day of the type that `is_alike` marks; their shape."""
     days, slots = errors.shape
     if days == 0:
-        return np.full(slots, prior_size), _USUAL_SHAPE
+        return prior_size, np.ones(slots), _USUAL_SHAPE
     overall = mean(np.abs(errors), axis=(0, 1)) + 1e-9
-    by_slot = np.nan_to_num(mean(np.abs(errors), axis=0) / overall, nan=1.0)
-    by_slot = (
-        days * gaussian_filter1d(by_slot, slots / _SMOOTHING_PARTS_OF_DAY, mode="nearest") + _SLOT_PRIOR_DAYS
-    ) / (days + _SLOT_PRIOR_DAYS)
+    of_any = _by_time_of_day(errors / overall, np.ones(slots), _SLOT_PRIOR_DAYS)
+    alike, unlike = (
+        _by_time_of_day(errors[rows] / overall, of_any, _TYPE_PRIOR_DAYS) for rows in (is_alike, ~is_alike)
+    )
+    by_slot = np.where(is_alike[:, None], alike, unlike)
     by_day = mean(np.abs(errors) / by_slot)
-    recent = np.average(by_day, weights=0.5 ** (np.arange(days)[::-1] / _HALF_LIFE_DAYS))
+    slow, quick = (
+        np.average(by_day, weights=0.5 ** (np.arange(days)[::-1] / half_life))
+        for half_life in (_HALF_LIFE_DAYS, _QUICK_DAYS)
+    )
+    recent = slow + _QUICK_SHARE * (quick - slow)
     # The errors are half believed after two days, and the shape is widened while they are few.
     trust, widening = days**2 / (days**2 + 4), 1 + 2 / (days + 4)
     seen = np.nanquantile(errors / by_slot / overall, _LEVELS)
-    # Bias is the blend's to correct, so both sides share one shape.
-    shape = (days * (seen - seen[::-1]) / 2 + _SHAPE_PRIOR_DAYS * _USUAL_SHAPE) / (days + _SHAPE_PRIOR_DAYS)
-    return by_slot * (trust * recent + (1 - trust) * max(prior_size, recent)), shape * widening
+    # Bias is the blend's to correct, so the median stays. Skew is believed in part, since few days show it.
+    even = (seen - seen[::-1]) / 2
+    skewed = even + _SKEW_SHARE * (seen - np.median(seen) - even)
+    shape = (days * skewed + _SHAPE_PRIOR_DAYS * _USUAL_SHAPE) / (days + _SHAPE_PRIOR_DAYS)
+    return trust * recent + (1 - trust) * max(prior_size, recent), alike, shape * widening
+
+
+def _by_time_of_day(errors: Floats, prior: Floats, prior_days: float) -> Floats:
+    """The mean size of (days, slots) errors, smoothed, and drawn towards the prior."""
+    seen = first_known(mean(np.abs(errors), axis=0), prior)
+    smooth = gaussian_filter1d(seen, len(seen) / _SMOOTHING_PARTS_OF_DAY, mode="nearest")
+    return np.asarray((len(errors) * smooth + prior_days * prior) / (len(errors) + prior_days))
 
 
 def drift_ratio(record: TrackRecord, at: int) -> float:

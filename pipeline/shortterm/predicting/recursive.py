@@ -41,10 +41,15 @@ class Origins:
     ) -> "Origins":
         before = issues[:, None] + np.arange(-_BEFORE, 0)
         missing = np.rint(np.minimum(history.stale_days(issues), MAX_STALE_DAYS) * history.grid.slots).astype(int)
+        load_mw = history.load[before]
+        if missing.any():
+            # Until the members have bridged them, the missing slots repeat the week before.
+            slots_to_midnight = np.arange(load_mw[0].size, 0, -1).reshape(load_mw[0].shape)
+            load_mw = np.where(slots_to_midnight <= missing[:, None, None], np.roll(load_mw, 7, axis=1), load_mw)
         return cls(
             issues,
             missing,
-            history.load[before],
+            load_mw,
             {name: np.concatenate([past[name][before], values], axis=1) for name, values in ahead.items()},
             {name: days[issues[:, None] + np.arange(-_BEFORE, leads)] for name, days in history.calendar.items()},
         )
@@ -138,6 +143,11 @@ def forecast_recursively(
             day = _complete(load[rows, _BEFORE + step], day, -step * slots - origins.missing[rows])
         load[rows, _BEFORE + step] = day
     return np.where(sane[:, None, None], load[:, _BEFORE:], np.nan)
+
+
+def floored(point: Floats, origins: Origins) -> Floats:
+    """Load that has not been negative in recent weeks is not forecast to be."""
+    return np.where(origins.load_mw.min(axis=(1, 2), keepdims=True) >= 0, np.maximum(point, 0), point)
 
 
 def _complete(readings: Floats, forecast: Floats, known_slots: Ints) -> Floats:

@@ -7,8 +7,11 @@ import numpy as np
 from pipeline.core.arrays import carry_forward, earlier, first_known, last_true, mean
 from pipeline.core.frames import WEATHER_BASES
 from pipeline.core.grid import Floats, Ints, Mask
+from pipeline.shortterm.data.calendar_columns import Days
+from pipeline.shortterm.weather.correction import corrected
 from pipeline.shortterm.weather.inputs import InputTables
 from pipeline.shortterm.weather.stations import join_stations, station_weights
+from pipeline.shortterm.weather.sun import CLEAR_SKY
 from pipeline.shortterm.weather.tables import StationWeather
 
 FORECAST, OBSERVED, PARTIAL, CLIMATOLOGY, NONE = range(len(WEATHER_BASES))
@@ -21,6 +24,8 @@ _NEEDED_TEMPERATURE_SHARE, _ENOUGH_DAYS = 0.5, 300
 # The normal is the mean of a day and so many on each side of it.
 _NORMAL_REACH_DAYS = 7
 _ANOMALY_FADE_DAYS = 2.0
+# These are not weather: they need no forecast, and do not set the basis.
+_KNOWN_AHEAD = ("price", CLEAR_SKY)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +44,13 @@ class SeriesWeather:
 
     def with_inputs(self, inputs: dict[str, InputTables]) -> "SeriesWeather":
         return replace(self, past=self.past | {name: own.past for name, own in inputs.items()}, inputs=inputs)
+
+    def around(self, days: Ints) -> dict[str, Floats]:
+        """The weather of (rows, days) as a run saw it: the last day's is its forecast, where one is on record."""
+        tables = {name: past[days] for name, past in self.past.items()}
+        for name, forecast in self.forecast.items():
+            tables[name][:, -1] = first_known(forecast[0, days[:, -1]], tables[name][:, -1])
+        return tables
 
     def ahead(self, issues: Ints, leads: int, best: int = FORECAST) -> tuple[dict[str, Floats], Ints]:
         """The weather of the `leads` days from each issue row, (issues, leads, slots), and each value's basis.
@@ -60,17 +72,17 @@ class SeriesWeather:
             timeline = np.concatenate([past[issues - 1][:, None], known], axis=1)
             normal = self.normal[name][issues[:, None] + np.arange(-1, leads)]
             values[name] = _fill(timeline, normal, name)[:, 1:]
-        if not bases:
+        weather = [basis for name, basis in bases.items() if name not in _KNOWN_AHEAD]
+        if not weather:
             return values, np.full((len(issues), leads, 1), NONE)
-        # A tariff is known ahead and is not weather: it only sets the basis where it is all there is.
-        weather = [basis for name, basis in bases.items() if name != "price"] or [np.full_like(bases["price"], NONE)]
         main = bases.get("temperature", weather[0])
         lacking = np.any([basis == CLIMATOLOGY for basis in weather], axis=0)
         return values, np.where((main < PARTIAL) & lacking, PARTIAL, main)
 
 
-def series_weather(stations: dict[str, StationWeather], load: Floats, off: Mask, training: slice) -> SeriesWeather:
+def series_weather(stations: dict[str, StationWeather], load: Floats, calendar: Days, training: slice) -> SeriesWeather:
     """Join the stations. The `training` rows alone decide the weights, and which variables are worth using."""
+    off = calendar["off"]
     names = sorted({name for station in stations.values() for name in station.observed})
     weather = SeriesWeather({}, {}, {}, {}, np.ones(len(off), dtype=bool))
     weight_of = dict.fromkeys(stations, 1.0)
@@ -90,6 +102,8 @@ def series_weather(stations: dict[str, StationWeather], load: Floats, off: Mask,
         if (shape := next((table.shape for table in issued if table is not None), None)) is not None:
             filled = np.stack([np.full(shape, np.nan) if table is None else table for table in issued])
             forecast = join_stations(filled, weights, reference)
+            if name not in _KNOWN_AHEAD:
+                forecast = corrected(forecast, observed, calendar["day_number"])
             best = first_known(observed, forecast[0])
 
         known = np.isfinite(best).mean(axis=1) >= _KNOWN_DAY_SHARE
@@ -101,12 +115,23 @@ def series_weather(stations: dict[str, StationWeather], load: Floats, off: Mask,
             continue
         if name == "temperature":
             weather.known[:] = known
+        elif name not in _KNOWN_AHEAD and _is_never_forecast(forecast, weather.forecast.get("temperature"), training):
+            continue
         weather.normal[name] = _normal(best, name)
         weather.past[name] = _fill(best[None], weather.normal[name][None], name)[0]
         weather.observed[name] = observed
         if forecast is not None:
             weather.forecast[name] = forecast
     return weather
+
+
+def _is_never_forecast(forecast: Floats | None, temperature: Floats | None, training: slice) -> bool:
+    """Whether the feed lately forecast the temperature but not this. Members must not learn to lean on it then."""
+
+    def share_forecast(table: Floats | None) -> float:
+        return 0.0 if table is None else float(np.isfinite(table[0, training][-_RECENT_DAYS:]).mean())
+
+    return share_forecast(temperature) >= _KNOWN_DAY_SHARE and not share_forecast(forecast)
 
 
 def _normal(table: Floats, name: str) -> Floats:

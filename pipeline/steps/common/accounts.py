@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from datetime import date
+from datetime import date, timedelta
 from functools import cache, lru_cache
 
 import pandas as pd
@@ -15,6 +15,7 @@ from pipeline.account.records import Account, Records
 from pipeline.core.events import Event
 from pipeline.core.groups import groups_of
 from pipeline.lake import Snapshot
+from pipeline.learning.model_store import State
 from pipeline.quality.load_repair import no_rows, repair_load
 from pipeline.quality.weather_repair import repair_weather
 from pipeline.shortterm.data.history import Series
@@ -32,6 +33,7 @@ def site_records(
     events: Sequence[Event],
     failures: list[Check],
     at_hand: Mapping[str, pd.DataFrame] | None = None,
+    delay: timedelta = timedelta(0),
 ) -> Records:
     """`at_hand` are readings already fetched. Weather that cannot be read is left out, and added to `failures`."""
     settings = site.settings
@@ -59,6 +61,7 @@ def site_records(
         groups,
         firsts,
         settings.calendar_of,
+        delay,
     )
 
 
@@ -109,12 +112,13 @@ def staged_accounts(shard: Shard) -> dict[str, Account]:
     return accounts
 
 
-def staged_series(shard: Shard) -> Iterator[Series]:
+def staged_series(shard: Shard, shared: State | None = None) -> Iterator[Series]:
     """The series that have a history. Those with the same stations come in a row, and share their weather."""
     accounts, weather = staged_accounts(shard), shard.read("weather")
     by_stations = {own: weather[weather["station"].isin(own)] for own in set(shard.stations.values())}
     for stations, name in sorted((shard.stations[name], name) for name in accounts if len(accounts[name].restated)):
-        yield Series.of(name, accounts[name], by_stations[stations], shard.site.settings.calendar_of(name))
+        series = Series.of(name, accounts[name], by_stations[stations], shard.site.settings.calendar_of(name))
+        yield replace(series, shared=shared)
 
 
 def by_series(rows: pd.DataFrame) -> dict[str, pd.DataFrame]:

@@ -1,6 +1,7 @@
 """One shard of one night: its series, the data that it may see, and what its steps hand to each other."""
 
 from dataclasses import dataclass
+from datetime import timedelta
 from functools import cached_property
 
 import pandas as pd
@@ -20,6 +21,8 @@ class Shard:
     run: Run
     index: int
     series_ids: list[str]
+    # In a backtest: how long after its interval a reading arrives.
+    delay: timedelta = timedelta(0)
 
     @cached_property
     def snapshot(self) -> Snapshot:
@@ -41,7 +44,7 @@ class Shard:
         return Span.of(self.run.issue_date, settings.horizon_days, settings.run_at, settings.timezone)
 
     def readings(self, after: pd.Timestamp | None = None) -> pd.DataFrame:
-        return self.snapshot.readings(self.series_ids, before=self.span.midnight, after=after)
+        return self.snapshot.readings(self.series_ids, before=self.span.midnight - self.delay, after=after)
 
     def weather(self) -> pd.DataFrame:
         return self.snapshot.weather({station for stations in self.stations.values() for station in stations})

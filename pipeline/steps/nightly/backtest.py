@@ -4,6 +4,7 @@ The work is cut into pieces of one series and one refit period. A finished piece
 under a name made from the settings, the data and the code, so a stopped backtest goes on where it was.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
 from datetime import date, timedelta
@@ -23,6 +24,7 @@ from pipeline.steps.common.checks import Check
 from pipeline.steps.common.events import site_events
 from pipeline.steps.common.plan import settings_version, wanted_series, write_plan
 from pipeline.steps.common.shard import Shard, open_shard
+from pipeline.steps.common.share import share, staged_share
 from pipeline.steps.common.site import Site
 from pipeline.steps.common.suites import check_own_suites, read_suites
 from pipeline.steps.common.workers import run_shards
@@ -49,6 +51,7 @@ def backtest_dates(
     chosen: Sequence[str] = (),
     workers: int = 1,
     progress: Callable[[int, int], object] = lambda done, pieces: None,
+    delay: timedelta = timedelta(0),
 ) -> Backtest:
     settings, snapshot = site.settings, site.lake.snapshot()
     check_own_suites(settings)
@@ -58,21 +61,23 @@ def backtest_dates(
             time.tz_convert(settings.timezone).date()
             for time in (snapshot.series[name].first, snapshot.series[name].last)
         )
-        spans[name] = (begin + timedelta(1), end)
+        spans[name] = (begin + timedelta(1 + math.ceil(delay / timedelta(1))), end)
     pieces = [(name, dates) for name, span in spans.items() for dates in _periods(first, last, refit, *span)]
     if not pieces:
         raise InputError(_no_readings(spans, first, last))
 
     version = settings_version(settings)
     events, mistakes = site_events(site, snapshot)
-    key = key_of(version, snapshot.version, _own_code(site, list(spans)), repr(events), first, refit, pieces)
+    key = key_of(version, snapshot.version, _own_code(site, list(spans)), repr(events), first, refit, pieces, delay)
     run_id = f"backtest-{key[:16]}"
     run = Run(run_id, "nightly", last, settings.timezone, version, snapshot.version, settings.synthetic)
     planned = write_plan(site, run, [[name] for name, _ in pieces], events=events)
     periods = [[str(dates[0]), str(dates[-1])] for _, dates in pieces]
-    site.lake.staging(run_id).write_json("periods", {"first": str(first), "refit": refit, "periods": periods})
+    asked = {"first": str(first), "refit": refit, "periods": periods, "delay_s": delay.total_seconds()}
+    site.lake.staging(run_id).write_json("periods", asked)
 
     progress(0, len(pieces))
+    share(replace(open_shard(site, run_id, 0), delay=delay), [dates[0] for _, dates in pieces])
     problems, shards = list(mistakes), {}
     for done, (index, cause) in enumerate(run_shards(site, planned, _backtest_piece, workers), 1):
         if cause:
@@ -119,14 +124,15 @@ def _backtest_piece(shard: Shard) -> None:
     site, name = shard.site, shard.series_ids[0]
     asked = site.lake.staging(shard.run.run_id).read_json("periods")
     dates = list(pd.date_range(*asked["periods"][shard.index]).date)
-    shard = replace(shard, run=replace(shard.run, issue_date=dates[-1]))
+    shard = replace(shard, run=replace(shard.run, issue_date=dates[-1]), delay=timedelta(seconds=asked["delay_s"]))
     calendar = site.settings.calendar_of(name)
     if asked["refit"] == Refit.daily:
         result = _whole_night(shard)
     else:
         failures: list[Check] = []
-        records = site_records(site, shard.snapshot, shard.events, failures)
-        result = forecast_period(records, name, site.options(name), dates, site.lake.models)
+        records = site_records(site, shard.snapshot, shard.events, failures, delay=shard.delay)
+        shared, _ = staged_share(shard, dates[0])
+        result = forecast_period(records, name, site.options(name), dates, site.lake.models, shared)
         if failures:
             raise StoreError(str(failures[0].example))
     first = date.fromisoformat(asked["first"])

@@ -19,7 +19,7 @@ _FEWEST_WEATHER_FAULTS = 3
 def clean(shard: Shard) -> None:
     checks: list[Check] = []
     readings, zone = by_series(shard.readings()), shard.site.settings.timezone
-    records, accounts = site_records(shard.site, shard.snapshot, shard.events, checks, readings), {}
+    records, accounts = site_records(shard.site, shard.snapshot, shard.events, checks, readings, shard.delay), {}
     weather = {shard.stations[name]: records.weather(name) for name in shard.series_ids}
     faults = {stations: _weather_faults(rows, shard) for stations, rows in weather.items()}
     for name in sorted(shard.series_ids, key=shard.stations.__getitem__):

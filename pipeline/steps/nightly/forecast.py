@@ -17,6 +17,7 @@ from pipeline.shortterm.results.rows import Result
 from pipeline.steps.common.accounts import staged_series
 from pipeline.steps.common.checks import Check, check_frame, failure
 from pipeline.steps.common.shard import Shard
+from pipeline.steps.common.share import staged_share
 from pipeline.steps.common.suites import read_suites
 from pipeline.steps.nightly.last_look import last_look
 
@@ -27,7 +28,8 @@ DONE = "forecast-checks"
 @batch()
 def forecast(shard: Shard) -> None:
     critical, failed = shard.read("critical").set_index("series_id"), shard.read("failed")
-    every = {series.series_id: series for series in staged_series(shard)}
+    shared, unshared = staged_share(shard)
+    every = {series.series_id: series for series in staged_series(shard, shared)}
     results: dict[str, Result] = {}
     checks: list[Check] = []
     falling = {row.Index: (row.fallback, f"{row.check_name}: {row.example}") for row in critical.itertuples()}
@@ -35,7 +37,7 @@ def forecast(shard: Shard) -> None:
         reasons = dict(failed.loc[failed["series_id"] == name, ["model", "reason"]].itertuples(index=False))
         try:
             options, store = shard.site.options(name), shard.site.lake.models
-            results[name] = forecast_date(every[name], options, shard.run.issue_date, store, reasons)
+            results[name] = forecast_date(every[name], options, shard.run.issue_date, store, reasons | unshared)
         except Exception as error:
             checks.append(failure(name, "forecast", error))
             falling[name] = ("fallback_failed_models", str(checks[-1].example))

@@ -6,7 +6,8 @@ from datetime import date
 from pipeline.steps.common.ingest import ingest_for_run
 from pipeline.steps.common.outcome import Outcome
 from pipeline.steps.common.plan import today
-from pipeline.steps.common.shard import Shard
+from pipeline.steps.common.shard import Shard, open_shard
+from pipeline.steps.common.share import share
 from pipeline.steps.common.site import Site
 from pipeline.steps.common.workers import work_through
 from pipeline.steps.nightly.clean import clean
@@ -30,6 +31,8 @@ def run_night(
     planned = plan_night(
         site, issue_date or today(site.settings), receipt, series, is_date_chosen=issue_date is not None
     )
+    progress("fitting the shared member")
+    share(open_shard(site, planned.run.run_id, 0))
     outcome = publish(site, planned.run.run_id, work_through(site, planned, shard_steps, workers, progress))
     outcome.problems += follow_up(site, planned.run.run_id, keep_staged=False)
     return outcome

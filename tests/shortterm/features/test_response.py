@@ -30,7 +30,7 @@ def test_the_response_is_a_ridge_and_a_training_day_gets_the_fit_that_leaves_it_
     level = np.column_stack([np.interp(np.arange(DAYS), [-41, 79, 199], knot) for knot in 3 * np.eye(3)])
     daily = daily_terms(calendar, response.holiday_ids)
     for hour in (0, 13):
-        terms = np.column_stack([daily, *(term[:, hour] for term in hourly_terms(weather, calendar))])
+        terms = np.column_stack([daily, *(term[:, hour] for term in hourly_terms(weather, calendar, 0))])
         design, target = np.hstack([terms, level]), load[:, hour] - load[usable, hour].mean()
         whole = Ridge(0.3, fit_intercept=False).fit(design[usable], target[usable])
         np.testing.assert_allclose(response.coefficients[:, hour], whole.coef_[:-3], atol=1e-5)

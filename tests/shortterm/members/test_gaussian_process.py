@@ -7,7 +7,7 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import DotProduct, Matern
 
 from pipeline.learning.state import array, tensor
-from pipeline.shortterm.members.gaussian_process import likelihood_loss, posterior_mean, solve
+from pipeline.shortterm.members.gaussian_process import doubted_noise, likelihood_loss, posterior_mean, solve
 from pipeline.shortterm.members.kernel import blocks_a_day
 
 HOURS, DAYS, FEATURES, SLOTS = 13, 40, 3, 2
@@ -56,8 +56,9 @@ def test_the_forecast_is_the_posterior_mean_with_outliers_discounted_and_neighbo
 
     def discounted_noise(hour):
         """Each day's leave-one-out error in standard deviations, from a fit that really leaves it out."""
-        x, y, own = points[hour, known], targets[hour, known], noise[hour, known]
-        whole = scikit_process(x, y, own, relevances[hour])
+        middle = min(hour - hour % 3 + 1, HOURS - 1)
+        x, y, own = points[middle, known], targets[hour, known], noise[hour, known]
+        whole = scikit_process(x, y, noise[middle, known], relevances[middle])
         covariance, scores = whole.kernel_(x) + np.diag(whole.alpha), []
         for day in range(len(x)):
             rest = np.arange(len(x)) != day
@@ -80,7 +81,8 @@ def test_the_forecast_is_the_posterior_mean_with_outliers_discounted_and_neighbo
             forecast(hour, hour - 1) + forecast(hour, hour + 1)
         )
 
-    weights = solve(tensor(points), tensor(targets), tensor(noise), tensor(relevances))
+    doubted = doubted_noise(tensor(points), tensor(targets), tensor(noise), tensor(relevances))
+    weights = solve(tensor(points), tensor(targets), doubted, tensor(relevances))
     found = posterior_mean(tensor(new), tensor(points), tensor(relevances), weights)
     np.testing.assert_allclose(array(found), expected, atol=2e-4)
 

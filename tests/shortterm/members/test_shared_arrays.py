@@ -5,7 +5,7 @@ from copy import deepcopy
 import numpy as np
 import pytest
 
-from pipeline.shortterm.members.registry import CLASSES, new_member
+from pipeline.shortterm.members.registry import PROFILES, SHARED, new_member
 from tests.support.made_windows import made_windows
 
 BRIEF = {
@@ -18,7 +18,7 @@ BRIEF = {
 }
 
 
-@pytest.mark.parametrize("name", CLASSES)
+@pytest.mark.parametrize("name", [name for name in PROFILES["full"] if name != SHARED])
 def test_no_member_writes_into_what_they_share(name):
     windows, target_mw = made_windows(rows=60)
     target_mw[10, 3:6] = np.nan

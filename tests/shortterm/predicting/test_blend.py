@@ -6,6 +6,8 @@ from pipeline.shortterm.predicting.blend import learn_blend
 
 SCALE = LoadScale(1000.0, 0.01)
 ALL = np.ones(3)
+WEEKDAY = np.arange(200)[:, None] % 7
+DAYS = {"weekday": WEEKDAY, "off": WEEKDAY >= 5}
 
 
 def noisy(spreads, days=200):
@@ -16,7 +18,7 @@ def noisy(spreads, days=200):
 
 def test_independent_members_blend_to_nearly_the_best_possible_error():
     members, actual = noisy([1, 1.2, 10])
-    blend = learn_blend(members, actual, ALL, SCALE)
+    blend = learn_blend(members, actual, ALL, SCALE, DAYS)
     np.testing.assert_allclose(blend.weights.sum(axis=0), 1)
     best = (1 + 1.2**-2 + 10**-2) ** -0.5  # of inverse-variance weights
     assert (blend.apply(members) - actual)[50:].std() < 1.04 * best
@@ -24,21 +26,29 @@ def test_independent_members_blend_to_nearly_the_best_possible_error():
 
 def test_errors_overturn_a_members_standing():
     members, actual = noisy([3, 1, 3])
-    weights = learn_blend(members, actual, np.array([12.0, 1, 1]), SCALE).weights[:, :, 0, 0]
+    weights = learn_blend(members, actual, np.array([12.0, 1, 1]), SCALE, DAYS).weights[:, :, 0, 0]
     assert weights[0, 0] == pytest.approx(12 / 14, abs=0.01)
     assert weights[1, 56] > 0.75
 
 
 def test_a_shared_bias_is_reduced():
     members, actual = noisy([1, 1, 1])
-    blend = learn_blend(members + 2, actual, ALL, SCALE)
+    blend = learn_blend(members + 2, actual, ALL, SCALE, DAYS)
     assert (blend.apply(members + 2) - actual)[50:].mean() < 1.5
+
+
+def test_a_bias_of_days_off_is_kept_from_working_days():
+    members, actual = noisy([1, 1, 1])
+    members += 2 * DAYS["off"][..., None]
+    left = (learn_blend(members, actual, ALL, SCALE, DAYS).apply(members) - actual)[50:].mean(axis=2)
+    assert left[DAYS["off"][50:]].mean() < 1.2
+    assert abs(left[~DAYS["off"][50:]].mean()) < 0.2
 
 
 def test_a_member_without_a_forecast_is_dropped_for_that_date_alone():
     members, actual = noisy([1, 2, 2])
     members[0, 100] = np.nan
-    blend = learn_blend(members, actual, ALL, SCALE)
+    blend = learn_blend(members, actual, ALL, SCALE, DAYS)
     assert blend.weights[0, 100].max() == 0
     assert blend.weights[0, 101].min() > 0.4
     assert blend.apply(members)[100] == pytest.approx(actual[100], abs=6)

@@ -8,7 +8,7 @@ from pipeline.learning.model_store import MemoryStore
 from pipeline.shortterm.forecast import forecast_date, forecast_dates
 from pipeline.shortterm.members.registry import Options
 from tests.support.series import made_series, weather_rows
-from tests.support.site import ISSUE_DATE, hours, temperature
+from tests.support.site import ISSUE_DATE, ZONE, hours, temperature
 
 OPTIONS = Options(("ridge",), horizon_days=1)
 
@@ -29,8 +29,25 @@ def test_each_quantile_has_its_share_of_readings_below_it(spring):
     np.testing.assert_allclose(below, QUANTILES, atol=0.05)
 
 
-def test_the_band_is_wider_on_a_holiday(spring):
-    assert width(spring)[date(2024, 5, 1)] > 1.15 * width(spring)[date(2024, 4, 24)]
+def test_the_band_is_wider_on_a_holiday_that_halves_the_load():
+    day = date(2024, 5, 20)
+
+    def band(factor):
+        def change(times, load_mw):
+            holidays = made_series(1).calendar.days(day - timedelta(510), 520).query("holiday").index
+            return load_mw * np.where(np.isin(times.tz_convert(ZONE).date, holidays), factor, 1)
+
+        return width(forecast_date(made_series(500, day, change), OPTIONS, day, MemoryStore()).forecast).item()
+
+    assert band(0.5) > 1.5 * band(1)
+
+
+def test_the_band_leans_to_the_side_on_which_the_errors_are_large():
+    def bursts(times, load_mw):
+        return load_mw + np.random.default_rng(0).exponential(4, len(times))
+
+    rows = forecast_date(made_series(200, change=bursts), OPTIONS, ISSUE_DATE, MemoryStore()).forecast
+    assert ((rows["p95_mw"] - rows["p50_mw"]) > 1.15 * (rows["p50_mw"] - rows["p05_mw"])).all()
 
 
 def test_the_band_is_wider_in_weather_that_the_models_have_not_seen():
