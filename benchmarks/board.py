@@ -1,4 +1,7 @@
-"""The day-ahead board: `python -m benchmarks.board [PART]...`, by default every part."""
+"""The boards: `python -m benchmarks.board [--earlier] [PART]...`, by default every part.
+
+`--earlier` runs the year before each test span, on which defaults are chosen.
+"""
 
 import sys
 from collections.abc import Callable
@@ -6,8 +9,8 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from benchmarks import board_more, changes, cleaning, night_cost
-from benchmarks.cases import BOARD, load_case
+from benchmarks import board_more, changes, cleaning, field, field_peers, members, night_cost
+from benchmarks.cases import BOARD, Years, load_case
 from benchmarks.peers import PEERS
 from benchmarks.protocol import WEEK_AHEAD, backtest, peer_mape, quarters
 from pipeline.core.metrics import pooled_scores
@@ -53,19 +56,25 @@ PARTS: dict[str, Callable[[], pd.DataFrame]] = {
     "day-ahead": day_ahead,
     "lead-days": lead_days,
     "kinds-of-day": kinds_of_day,
-    "weather-error": board_more.weather_error,
+    "field": field.board,
+    "new-meters": field.new_meters,
+    "sun": field.sun,
+    "networks": members.networks,
+    "pretrained": members.pretrained,
     "net-load": board_more.net_load,
     "short-history": board_more.short_history,
-    "zones": board_more.zones,
     "night-cost": night_cost.night_cost,
     "cleaning": cleaning.table,
     "false-alarms": changes.false_alarms,
     "real-steps": changes.real_steps,
     "peers": peers,
+    "field-peers": field_peers.tuned_peers,
 }
 
 
 def main(names: list[str]) -> None:
+    Years.back = int("--earlier" in names)
+    names = [name for name in names if name != "--earlier"]
     if unknown := set(names) - set(PARTS):
         raise SystemExit(f"There is no part '{unknown.pop()}'. Choose from: {', '.join(PARTS)}.")
     for name in names or PARTS:

@@ -1,7 +1,7 @@
 """The real data sets as frames, read with plain pandas from the folder that GRIDCAST_DATA names."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from pathlib import Path
 
@@ -22,7 +22,13 @@ FIELD = {
     "buildings": Calendar("Europe/London", "GB", "ENG"),
     "post_covid": Calendar("UTC", "US"),
 }
-_FIELD_WEATHER = ("temperature", "humidity", "irradiance")
+_FIELD_WEATHER = ("temperature", "humidity", "irradiance", "cloud_cover")
+
+
+class Years:
+    """`back` moves every test span that many years earlier. Defaults are chosen at 1, and reported at 0."""
+
+    back = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +71,8 @@ def load_case(name: str) -> Case:
         "tetouan": _tetouan,
         "net_load": _net_load,
     }[kind]
-    return reader(name)
+    case = reader(name)
+    return replace(case, test_year=case.test_year - Years.back)
 
 
 def _readings(name: str, starts: pd.Series | pd.DatetimeIndex, minutes: int, load_mw: object) -> pd.DataFrame:
@@ -150,7 +157,7 @@ def field_series() -> list[str]:
         f"{file}.{column}"
         for file in FIELD
         for column in pd.read_parquet(DATA / "field" / f"{file}.parquet")
-        if not column.startswith((*_FIELD_WEATHER, "cloud_cover"))
+        if not column.startswith(_FIELD_WEATHER)
     ]
 
 
@@ -158,4 +165,8 @@ def _field(name: str) -> Case:
     file, column = name.split(".")
     rows = pd.read_parquet(DATA / "field" / f"{file}.parquet")
     weather = _weather(file, rows.index, 60, **{one: rows[one] for one in _FIELD_WEATHER if one in rows})
+    if forecasts := {one: rows[f"{one}_forecast"] for one in _FIELD_WEATHER if f"{one}_forecast" in rows}:
+        issued = _weather(file, rows.index, 60, **forecasts)
+        # Each day's forecast counts as issued at 00:00 on the day before.
+        weather = pd.concat([weather, issued.assign(issued_at=issued["time"].dt.floor("D") - timedelta(1))])
     return Case(name, _readings(name, rows.index, 60, rows[column]), weather, FIELD[file], 2020)

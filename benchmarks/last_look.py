@@ -44,7 +44,7 @@ def nights(records: Records, name: str, year: int) -> Iterator[Look]:
     for quarter in days.groupby(days.quarter).values():
         for account, dates in records.accounts(name, list(quarter.date)):
             series = Series.of(name, account, weather, records.calendar)
-            result = forecast_dates(series, options, dates, store, since=quarter[0].date())
+            result = forecast_dates(series, options, dates, store)
             for day, rows in result.forecast.groupby("issue_date"):
                 is_seen = series.cleaned["interval_start"] < midnight(day, records.calendar.timezone)
                 seen, parts = replace(series, cleaned=series.cleaned[is_seen]), result.explanation

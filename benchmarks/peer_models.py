@@ -1,8 +1,9 @@
 """mlforecast and NHITS. Runs in the peers' own environment, and imports nothing of gridcast.
 
-Usage: peer_models.py PEER IN.parquet OUT.parquet FIRST_DAY DAYS. The input has one row for each series and local
-time (`unique_id`, `ds`, `y`, `holiday`, and perhaps `temperature`). It fits on up to three years before the first
-day, forecasts each day from its midnight, and prints the CPU seconds and peak memory as JSON.
+Usage: peer_models.py PEER IN.parquet OUT.parquet FIRST_DAY DAYS LEAD_DAY SETTINGS. The input has one row for each
+series and local time (`unique_id`, `ds`, `y`, `holiday`, and perhaps weather). It fits on up to three years before the
+first day, forecasts that lead day from each midnight, and prints the CPU seconds and peak memory as JSON. SETTINGS is a
+JSON object of the forecaster's arguments.
 """
 
 import json
@@ -16,31 +17,41 @@ import numpy as np
 import pandas as pd
 
 
-def lightgbm_forecaster(train, step, slots, last_steps=False):
+def lightgbm_forecaster(train, step, slots, lead_day, last_steps=False, objective="l2", difference=False, leaves=63):
     from lightgbm import LGBMRegressor
     from mlforecast import MLForecast
     from mlforecast.lag_transforms import RollingMean
+    from mlforecast.target_transforms import Differences
 
-    model = LGBMRegressor(n_estimators=600, learning_rate=0.04, num_leaves=63, n_jobs=1, verbose=-1, random_state=0)
+    model = LGBMRegressor(
+        objective=objective,
+        n_estimators=600,
+        learning_rate=0.04,
+        num_leaves=leaves,
+        n_jobs=1,
+        verbose=-1,
+        random_state=0,
+    )
     forecaster = MLForecast(
         {"peer": model},
         freq=step,
         lags=[*((1, 2, 3) if last_steps else ()), *(days * slots for days in (1, 2, 3, 7, 14))],
         lag_transforms={slots: [RollingMean(slots), RollingMean(7 * slots)]},
+        target_transforms=[Differences([slots])] if difference else None,
     )
     yield
     forecaster.fit(train, static_features=[])
-    yield lambda past, future: forecaster.predict(slots, new_df=past, X_df=future)
+    yield lambda past, future: forecaster.predict(lead_day * slots, new_df=past, X_df=future)
 
 
-def nhits_forecaster(train, step, slots):
+def nhits_forecaster(train, step, slots, lead_day, steps=1500, scaler="identity", from_midnight=False, days=7):
     import torch
     from neuralforecast import NeuralForecast
     from neuralforecast.models import NHITS
 
     torch.set_num_threads(1)
-    known = [name for name in ("temperature", "holiday", "saturday", "sunday") if name in train]
-    scaled = [name for name in ("y", "temperature") if name in train]
+    known = [name for name in ("temperature", "irradiance", "holiday", "saturday", "sunday") if name in train]
+    scaled = [name for name in ("y", "temperature", "irradiance") if name in train]
     mean, spread = train[scaled].mean(), train[scaled].std()
 
     def standardise(frame):
@@ -50,11 +61,14 @@ def nhits_forecaster(train, step, slots):
         )
 
     model = NHITS(
-        h=slots,
-        input_size=7 * slots,
+        h=lead_day * slots,
+        input_size=days * slots,
         futr_exog_list=known,
         mlp_units=3 * [[256, 256]],
-        max_steps=1500,
+        max_steps=steps,
+        scaler_type=scaler,
+        step_size=slots if from_midnight else 1,
+        num_lr_decays=3 if from_midnight else -1,
         windows_batch_size=128,
         alias="peer",
         logger=False,
@@ -73,7 +87,8 @@ def nhits_forecaster(train, step, slots):
     yield predict
 
 
-def main(peer, source, out, first_day, days):
+def main(peer, source, out, first_day, days, lead_day, settings):
+    lead_day, settings = int(lead_day), json.loads(settings)
     frame = pd.read_parquet(source)
     step = frame["ds"].iloc[1] - frame["ds"].iloc[0]
     day = pd.Timedelta(days=1)
@@ -93,12 +108,10 @@ def main(peer, source, out, first_day, days):
         frame["temperature_yesterday"] = frame["temperature_yesterday"].fillna(frame["temperature"])
     first = pd.Timestamp(first_day)
     train = frame[frame["ds"].between(first - 1096 * day, first, inclusive="left")]
-    arguments = (train, pd.tseries.frequencies.to_offset(step).freqstr, day // step)
-    stages = (
-        nhits_forecaster(*arguments)
-        if peer == "nhits"
-        else lightgbm_forecaster(*arguments, peer.endswith("last_steps"))
-    )
+    arguments = (train, pd.tseries.frequencies.to_offset(step).freqstr, day // step, lead_day)
+    if peer.endswith("last_steps"):
+        settings["last_steps"] = True
+    stages = (nhits_forecaster if peer == "nhits" else lightgbm_forecaster)(*arguments, **settings)
     next(stages)  # imports and set-up are not timed
     started = time.process_time()
     predict = next(stages)
@@ -114,7 +127,7 @@ def main(peer, source, out, first_day, days):
         ]
         return pd.concat(parts, ignore_index=True)
 
-    result = predict(cut(-15, 0), cut(0, 1).drop(columns="y"))
+    result = predict(cut(-16, 0), cut(0, lead_day).drop(columns="y")).groupby("unique_id").tail(day // step)
     result["unique_id"] = np.char.rpartition(result["unique_id"].to_numpy(str), "|")[:, 0]
     result.to_parquet(out)
     memory_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024

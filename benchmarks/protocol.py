@@ -15,7 +15,7 @@ import pandas as pd
 from benchmarks.cases import Case
 from benchmarks.peers import run_peer
 from pipeline.lake import Lake
-from pipeline.learning.model_store import key_of
+from pipeline.learning.model_store import State, key_of
 from pipeline.shortterm.forecast import forecast_period
 from pipeline.shortterm.members.registry import Options
 from pipeline.shortterm.results.scoring import score_days
@@ -53,13 +53,21 @@ def peer_mape(peer: str, case: Case) -> float:
 
 
 def backtest(
-    name: str, case: Case, options: Options, periods: Iterable[Sequence[date]], since: int = 0
+    name: str,
+    case: Case,
+    options: Options,
+    periods: Iterable[Sequence[date]],
+    since: int = 0,
+    shared: Callable[[date], State | None] = lambda first_day: None,
 ) -> pd.DataFrame:
     """Day scores of the nightly code, refitted at the start of each period, on the last `since` days or on all."""
 
     def measure(dates: Sequence[date]) -> pd.DataFrame:
         known = case.since(dates[0] - timedelta(since)) if since else case
-        result = forecast_period(known.records(), case.name, options, dates, Lake(str(KEPT / "lake")).models)
+        store = Lake(str(KEPT / "lake")).models
+        result = forecast_period(known.records(), case.name, options, dates, store, shared(dates[0]))
+        rows = result.forecast[["issue_date", "lead_day", "interval_start", "forecast_mw"]]
+        kept(f"{name}-{case.name}-{dates[0]}-rows", lambda: rows)
         peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
         return score_days(result, case.readings, case.calendar).assign(memory_mb=peak_mb)
 
@@ -67,3 +75,9 @@ def backtest(
         kept(f"{name}-{case.name}-{dates[0]}", partial(measure, dates)).assign(period=dates[0]) for dates in periods
     ]
     return pd.concat(parts, ignore_index=True)
+
+
+def kept_forecasts(name: str, case: Case, periods: Iterable[Sequence[date]]) -> pd.DataFrame:
+    """The blend's rows of a backtest that has been run."""
+    paths = (KEPT / f"{name}-{case.name}-{dates[0]}-rows.parquet" for dates in periods)
+    return pd.concat(map(pd.read_parquet, paths)).drop(columns="cpu_s")
