@@ -5,10 +5,10 @@ PEERS := .venv-peers
 # `make airflow` takes GRIDCAST_CONFIG, else gridcast.yaml, else the sample utility.
 CONFIG ?= $(or $(GRIDCAST_CONFIG),$(wildcard gridcast.yaml),demo/gridcast.yaml)
 
-.PHONY: help install demo airflow test lint check-install lock compose reproduce benchmark benchmark-fleet benchmark-page soak
+.PHONY: help install demo airflow test lint check-install lock compose reproduce benchmark benchmark-updates benchmark-fleet benchmark-page soak
 
 help: ## List the targets
-	@sed -n 's/^\([a-z-]*\):.*## /\1|/p' Makefile | awk -F'|' '{printf "  make %-16s %s\n", $$1, $$2}'
+	@sed -n 's/^\([a-z-]*\):.*## /\1|/p' Makefile | awk -F'|' '{printf "  make %-18s %s\n", $$1, $$2}'
 
 install: $(INSTALLED) ## Install gridcast and its pinned dependencies into .venv
 
@@ -61,6 +61,9 @@ $(PEERS)/installed: benchmarks/peers-requirements.txt
 
 benchmark: install $(PEERS)/installed ## Measure accuracy and speed beside other forecasters
 	PEERS_PYTHON=$(PEERS)/bin/python $(BIN)/python -m benchmarks.board $(ARGS)
+
+benchmark-updates: install $(PEERS)/installed ## Measure updates within the day
+	PEERS_PYTHON=$(PEERS)/bin/python $(BIN)/python -m benchmarks.updates $(ARGS)
 
 benchmark-fleet: install $(PEERS)/installed ## Measure a night of a thousand series
 	PEERS_PYTHON=$(PEERS)/bin/python $(BIN)/python -m benchmarks.fleet $(ARGS)

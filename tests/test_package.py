@@ -102,10 +102,14 @@ def test_the_pins_lie_within_the_declared_ranges():
     assert [one for one in DECLARED if not one.specifier.contains(pins[canonicalize_name(one.name)])] == []
 
 
-def test_the_demo_runs_both_dags_and_ends_with_the_report(demo):
+def test_the_demo_runs_all_three_dags_and_ends_with_the_report(demo):
     _, config, printed = demo
     runs = sql(config, "SELECT kind, status FROM pipeline_run")
-    assert runs.value_counts().to_dict() == {("nightly", "success"): 2, ("monthly", "success"): 2}
+    assert runs.value_counts().to_dict() == {
+        ("nightly", "success"): 2,
+        ("monthly", "success"): 2,
+        ("update", "success"): 1,
+    }
     for title in ("Tomorrow", "day-ahead error", "Repaired", "contract"):
         assert re.search(rf"{title}.*\(synthetic data\)\n.*\n.*\nsample_city +\S", printed), printed
     assert "demo/report.html" in printed.splitlines()[-1]
@@ -138,6 +142,7 @@ def test_airflow_serves_on_loopback_and_ctrl_c_leaves_no_process(demo):
     assert f"http://127.0.0.1:{port}" in printed
     assert {dag["dag_id"]: dag["is_paused"] for dag in dags["dags"]} == {
         "gridcast_nightly": False,
+        "gridcast_update": False,
         "gridcast_monthly": False,
     }
     assert {tuple(one.laddr) for one in sockets if one.status == psutil.CONN_LISTEN} == {("127.0.0.1", port)}

@@ -8,7 +8,8 @@ from rich.progress import MofNCompleteColumn, Progress
 
 from pipeline.cli.options import Chosen, Config, Workers, check_order, check_out, default_workers, site_of
 from pipeline.cli.output import SHOWN, console, messages, print_table, warn, warn_of_first, write_csv
-from pipeline.core.dates import Refit, parse_date, parse_delay
+from pipeline.cli.report import check_html
+from pipeline.core.dates import Refit, parse_clock, parse_date, parse_delay
 from pipeline.core.errors import GridcastError
 
 if TYPE_CHECKING:
@@ -31,6 +32,13 @@ def backtest(
     reading_delay: Annotated[
         str | None, typer.Option(metavar="36h", help="Replay a site whose readings arrive this late.")
     ] = None,
+    at: Annotated[
+        str | None, typer.Option(metavar="HH:MM", help="Replay an update at this local time of each day.")
+    ] = None,
+    page: Annotated[Path | None, typer.Option(metavar="FILE.html", help="Write the scores as a page.")] = None,
+    against: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Score the forecast that you have today beside it.")
+    ] = None,
     series: Chosen = None,
     workers: Workers = None,
     config: Config = None,
@@ -43,10 +51,17 @@ def backtest(
     check_order(begin, end, f"--from {first}", f"--to {last}")
     delay = parse_delay(reading_delay or "0h", "--reading-delay")
     check_out(out)
+    clock = None if at is None else parse_clock(at, "--at")
+    if page:
+        check_html(page, "--page")
     site = site_of(config)
+    from pipeline.cli.comparison import compare
     from pipeline.steps.common.ingest import ingest
     from pipeline.steps.nightly.backtest import backtest_dates
+    from pipeline.steps.nightly.comparison import read_their_forecast
+    from pipeline.steps.update.backtest import backtest_updates
 
+    theirs, updates = None if against is None else read_their_forecast(against, site.settings), None
     with Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=messages, transient=True) as bar:
         task = bar.add_task("ingesting", total=None)
         warn_of_first(ingest(site).problems["example"].dropna())
@@ -55,19 +70,26 @@ def backtest(
             bar.update(task, description="replaying", completed=done, total=pieces)
 
         result = backtest_dates(site, begin, end, refit, series or (), workers or default_workers(), progress, delay)
+        if clock is not None:
+            updates, problems = backtest_updates(site, result, clock, workers or default_workers(), progress)
+            result.problems.extend(problems)
     if out:
-        write_csv(result.forecast, out)
+        write_csv(result.forecast if updates is None else updates, out)
     synthetic = ", on synthetic data" if site.settings.synthetic else ""
     late = f", readings {reading_delay} late" if delay else ""
     dates = result.forecast["issue_date"]
-    console.print(f"Issue dates {dates.min()} to {dates.max()}, {refit} refit{late}{synthetic}.")
-    _print_scores(result)
+    title = f"Issue dates {dates.min()} to {dates.max()}, {refit} refit{late}{synthetic}."
+    console.print(title)
+    notes = _notes(result)
+    _print_scores(result, notes)
+    if len(result.scores) and (updates is not None or theirs or page):
+        compare(site, result.forecast, updates, theirs, page, title, notes, delay)
     warn_of_first(result.problems)
     if result.problems:
         raise typer.Exit(GridcastError.exit_code)
 
 
-def _print_scores(result: "Backtest") -> None:
+def _print_scores(result: "Backtest", notes: list[str]) -> None:
     from pipeline.core.metrics import pooled_scores
 
     scores = result.scores
@@ -89,7 +111,13 @@ def _print_scores(result: "Backtest") -> None:
         "\nmape, wape and p10_p90 (readings inside the band) are percentages; mape is empty where load nears zero. "
         "peak_mw and peak_min are the mean errors of the daily peak's size and time."
     )
+    for note in notes:
+        console.print(note)
+
+
+def _notes(result: "Backtest") -> list[str]:
+    notes = []
     if (observed := (result.forecast["weather_basis"] == "observed").mean()) > 0:
-        console.print(f"{observed:.0%} of the forecasts used observed weather, which flatters the scores.")
-    for method, share in result.forecast["method"].value_counts(normalize=True).drop("blend", errors="ignore").items():
-        console.print(f"{share:.1%} of the forecasts are {method}.")
+        notes.append(f"{observed:.0%} of the forecasts used observed weather, which flatters the scores.")
+    methods = result.forecast["method"].value_counts(normalize=True).drop("blend", errors="ignore")
+    return notes + [f"{share:.1%} of the forecasts are {method}." for method, share in methods.items()]

@@ -2,10 +2,11 @@
 
 import shlex
 import sys
-from datetime import timedelta
+from datetime import datetime, timedelta
 from pathlib import Path
 from shutil import which
 from typing import Annotated
+from zoneinfo import ZoneInfo
 
 import typer
 
@@ -28,7 +29,7 @@ def sample(folder: Folder = Path("demo")) -> None:
 
 def demo(
     folder: Folder = Path("demo"),
-    nights: Annotated[int, typer.Option(min=1, max=21, metavar="N", help="How many nights, up to today's.")] = 4,
+    nights: Annotated[int, typer.Option(min=1, max=21, metavar="N", help="How many nights, up to today's.")] = 2,
 ) -> None:
     """Make a sample utility, run its DAGs through Airflow, and show the results. The data is synthetic."""
     from pipeline.cli import forecasts
@@ -49,6 +50,9 @@ def demo(
     each_month = [Wanted("gridcast_monthly", "month", f"{month:%Y-%m}") for month in months]
     # The first night fits the models that the others update.
     waves = [[*each_night[:-1][:1], *each_month], each_night[1:] or each_night]
+    if site.settings.updates:
+        now = datetime.now(ZoneInfo(site.settings.timezone)).isoformat(" ", "minutes")
+        waves.append([Wanted("gridcast_update", "issued_at", now)])
 
     messages.print(f"A synthetic sample utility is in {folder}. Starting Airflow, which takes about half a minute.")
     with running_airflow(home_of(config), options=_ONLY_WHAT_IS_TRIGGERED) as airflow:

@@ -26,6 +26,28 @@ def print_days(site: Site, issue_date: date) -> None:
         console.print("The rest is in the view forecast_peak.")
 
 
+def print_update(site: Site, issue_date: date, run_id: str) -> None:
+    """What is left of each day by an update, beside the night's forecast of the same intervals."""
+    days = site.warehouse.query(
+        """SELECT u.series_id AS series, u.day, sum(u.forecast_mw * u.interval_minutes) / 60 AS energy_mwh,
+                  sum(n.forecast_mw * n.interval_minutes) / 60 AS night_mwh, max(u.forecast_mw) AS peak_mw,
+                  max(n.forecast_mw) AS night_peak_mw, max(u.readings_until) AS readings_until,
+                  max(u.issued_at) AS issued_at
+           FROM intraday_forecast u LEFT JOIN load_forecast n
+             ON n.series_id = u.series_id AND n.issue_date = u.issue_date AND n.interval_start = u.interval_start
+           WHERE u.issue_date = :day AND u.run_id = :run_id
+           GROUP BY u.series_id, u.day ORDER BY u.series_id, u.day LIMIT :rows""",
+        {"day": issue_date, "run_id": run_id, "rows": _ROWS + 1},
+    )
+    for name in ("readings_until", "issued_at"):
+        days[name] = days[name].dt.tz_convert(site.settings.timezone).dt.strftime("%Y-%m-%d %H:%M")
+    if len(days):
+        title = f"Still ahead, by the update issued {days.pop('issued_at').iloc[0]}"
+        print_table(days.head(_ROWS).dropna(axis=1, how="all"), titled(site, title))
+    if len(days) > _ROWS:
+        console.print("The rest is in the view intraday_forecast.")
+
+
 def print_shapes(site: Site, issue_date: date, day: date) -> None:
     rows = site.warehouse.query(
         """SELECT series_id, forecast_mw FROM load_forecast WHERE issue_date = :issue_date AND day = :day

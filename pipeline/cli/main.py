@@ -24,6 +24,7 @@ from pipeline.cli import (
     report,
     run,
     suites,
+    update,
 )
 from pipeline.cli.output import console, messages, printable
 from pipeline.core.errors import GridcastError
@@ -59,7 +60,7 @@ app = typer.Typer(
 )
 _COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
     "Start": (demo.demo, init.init, preview.preview, demo.sample),
-    "Forecast": (run.run, monthly.monthly, ingest.ingest, airflow.airflow, airflow.add_to_airflow),
+    "Forecast": (run.run, update.update, monthly.monthly, ingest.ingest, airflow.airflow, airflow.add_to_airflow),
     "Look": (report.report, query.query, events.events, backtest.backtest, monthly.backtest_monthly, suites.data_docs),
     "Keep up": (
         doctor.doctor,

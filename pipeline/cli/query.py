@@ -18,8 +18,9 @@ def query(
 ) -> None:
     """Run read-only SQL on the warehouse.
 
-    The main views are load_forecast, latest_forecast, model_forecast, load_actual, forecast_accuracy,
-    monthly_forecast, data_quality and pipeline_run. Times are UTC unless they are named local.
+    The main views are load_forecast, intraday_forecast, latest_forecast, model_forecast, load_actual,
+    forecast_accuracy, monthly_forecast, data_quality and pipeline_run.
+    Times are UTC unless they are named local.
     """
     from pipeline.core.settings import load_settings
     from pipeline.warehouse import Warehouse

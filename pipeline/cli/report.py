@@ -25,8 +25,7 @@ def report(
     Every series is listed. Of a large fleet, those that need attention and the largest are drawn.
     """
     issue_date = None if day is None else parse_date(day, "--date")
-    if out.suffix.lower() not in (".html", ".htm") or out.is_dir():
-        raise SettingsError(f"--out: '{out}' is not an HTML file. Name one, such as report.html.")
+    check_html(out, "--out")
     from pipeline.core.settings import load_settings
     from pipeline.report.offline import USUAL_SERIES, offline_report
     from pipeline.warehouse import Warehouse
@@ -34,7 +33,7 @@ def report(
     warehouse = Warehouse.of(load_settings(config))
     with messages.status("drawing"):
         made = offline_report(warehouse, issue_date, series or (), None if everything else USUAL_SERIES)
-    _replace(out, made.html)
+    write_page(out, made.html, "--out")
     if not made.series:
         warn("Nothing has been published yet, and the report says so. Start with `gridcast run`.")
     elif made.drawn < made.series and not series:
@@ -42,7 +41,12 @@ def report(
     console.print(printable(f"Wrote the report: {out}"))
 
 
-def _replace(path: Path, text: str) -> None:
+def check_html(path: Path, flag: str) -> None:
+    if path.suffix.lower() not in (".html", ".htm") or path.is_dir():
+        raise SettingsError(f"{flag}: '{path}' is not an HTML file. Name one, such as report.html.")
+
+
+def write_page(path: Path, text: str, flag: str) -> None:
     """Whoever opens the file meanwhile sees the old report or the new one."""
     draft = path.with_name(f".{path.name}.part")
     try:
@@ -53,4 +57,4 @@ def _replace(path: Path, text: str) -> None:
         finally:
             draft.unlink(missing_ok=True)
     except OSError as error:
-        raise SettingsError(f"{path}: {error.strerror}. Name a file that can be written with --out.") from error
+        raise SettingsError(f"{path}: {error.strerror}. Name a file that can be written with {flag}.") from error

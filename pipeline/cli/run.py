@@ -40,8 +40,7 @@ def run(
         is_whole &= not outcome.lost
     print_days(site, outcome.issue_date)
     if outcome.warnings:
-        query = f"select * from data_quality where run_id = '{outcome.run_id}' and outcome <> 'pass'"
-        console.print(f'\nWarnings: {outcome.warnings}. To see them: gridcast query "{query}"')
+        console.print(f"\n{outcome.where_warnings_are}")
     if not is_whole:
         raise typer.Exit(GridcastError.exit_code)
 

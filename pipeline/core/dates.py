@@ -1,12 +1,16 @@
-"""Issue dates: as a user types them, as readings allow them, and in the periods of a backtest."""
+"""Issue dates and times: as a user types them, as readings allow them, and in the periods of a backtest."""
 
 import re
-from datetime import date, datetime, timedelta
+from datetime import UTC, date, datetime, time, timedelta
 from enum import StrEnum
+from typing import Final, Literal
+from zoneinfo import ZoneInfo
 
 from pipeline.core.errors import SettingsError
 
+HOURLY: Final = "hourly"
 _YEARS = range(1900, 2200)
+_CLOCK = r"([01]?\d|2[0-3]):([0-5]\d)(?::00)?"
 
 
 class Refit(StrEnum):
@@ -51,3 +55,31 @@ def parse_delay(text: str, flag: str) -> timedelta:
         )
     days, hours, minutes = (float(part or 0) for part in found.groups())
     return timedelta(minutes=round(minutes + 60 * (hours + 24 * days)))
+
+
+def parse_clock(text: str, flag: str) -> time:
+    if not (match := re.fullmatch(_CLOCK, text)):
+        raise SettingsError(f"{flag}: '{text}' is not a time of day. Write HH:MM, such as 12:00.")
+    return time(int(match[1]), int(match[2]))
+
+
+def parse_moment(text: str, flag: str, timezone: str) -> datetime:
+    """A local date and time as UTC. A repeated time is its second, as for Airflow, unless an offset says which."""
+    match = re.fullmatch(r"(\S+?)[ T](\d\d?:\d\d)(?::00)?(Z|[+-](?:0\d|1[0-4]):[0-5]\d)?", text.strip())
+    if not match:
+        raise SettingsError(f"{flag}: '{text}' is not a date and a time. Write both, such as \"2025-03-31 12:00\".")
+    wall = datetime.combine(parse_date(match[1], flag), parse_clock(match[2], flag))
+    if match[3]:
+        return datetime.fromisoformat(f"{wall}{match[3]}").astimezone(UTC)
+    return max(wall.replace(tzinfo=ZoneInfo(timezone), fold=fold).astimezone(UTC) for fold in (0, 1))
+
+
+def update_times(value: object) -> Literal["hourly"] | tuple[time, ...]:
+    """The setting `updates`, which a DAG file reads too."""
+    if value in (HOURLY, [HOURLY]):
+        return HOURLY
+    texts = value if isinstance(value, list | tuple) else [value]
+    try:
+        return tuple(sorted({parse_clock(str(text), "updates") for text in texts}))
+    except SettingsError:
+        raise ValueError(f'write local times of day, such as ["09:00", "14:00"], or {HOURLY}.') from None

@@ -43,6 +43,8 @@ FORECAST = (
     *QUANTILE_COLUMNS,
     *("method", "weather_basis", "temperature_c", "unadjusted_mw"),
 )
+# `readings_until` is the end of the newest reading that an update used.
+INTRADAY_FORECAST = (*FORECAST, "issued_at", "readings_until")
 # Every member, and `blend` with weight 1. `seasonal_naive` is always there, as the baseline.
 MODEL_FORECAST = ("series_id", "issue_date", "lead_day", "interval_start", "model", "forecast_mw", "weight")
 # The four parts add up to `mean_mw`.

@@ -46,6 +46,10 @@ class RawSettings:
             return time(4, 30)
 
     @property
+    def has_updates(self) -> bool:
+        return self.get("updates") not in (None, "", "null", "~", [])
+
+    @property
     def variables(self) -> list[str]:
         """Each NAME that the settings ask for as ${NAME}."""
         return sorted({match[1] for match in VARIABLE.finditer(repr(self.values))})
@@ -55,10 +59,10 @@ def settings_path(given: Path | str | None = None) -> Path:
     return Path(given or os.environ.get("GRIDCAST_CONFIG") or "gridcast.yaml")
 
 
-def raw_settings() -> RawSettings:
-    """The settings that GRIDCAST_CONFIG names; empty if they cannot be read."""
+def raw_settings(given: Path | None = None) -> RawSettings:
+    """The settings, by default those that GRIDCAST_CONFIG names; empty if they cannot be read."""
     try:
-        values = yaml.load(settings_path().read_bytes(), getattr(yaml, "CBaseLoader", yaml.BaseLoader))
+        values = yaml.load(settings_path(given).read_bytes(), getattr(yaml, "CBaseLoader", yaml.BaseLoader))
     except (OSError, yaml.YAMLError):
         values = None
     return RawSettings(values if isinstance(values, dict) else {})

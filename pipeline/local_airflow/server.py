@@ -18,10 +18,12 @@ from dataclasses import dataclass
 import psutil
 
 from pipeline.core.errors import GridcastError, SettingsError
+from pipeline.core.raw_settings import raw_settings
 from pipeline.local_airflow.client import Client
 from pipeline.local_airflow.home import HOST, USER, Home
 
 DAG_IDS = ("gridcast_nightly", "gridcast_monthly")
+UPDATE_DAG_ID = "gridcast_update"
 
 # On SQLite the scheduler can crash when a backfill is created under it. Started again, it goes on where it was.
 RESTARTED = ("sh", "-c", 'for _ in 1 2 3 4 5 6 7 8; do "$@" && exit; done; exit 1', "sh")
@@ -81,8 +83,9 @@ def running_airflow(home: Home, port: int = 0, options: Mapping[str, str] | None
                 )
         stack.enter_context(_killed_if_orphaned(airflow))
         _wait_until(airflow, lambda: airflow.client.log_in(USER, password), "api-server")
-        _wait_until(airflow, lambda: _has_dags(airflow.client), "dag-processor")
-        for dag_id in DAG_IDS:
+        dag_ids = (*DAG_IDS, UPDATE_DAG_ID) if raw_settings(home.config).has_updates else DAG_IDS
+        _wait_until(airflow, lambda: _has_dags(airflow.client, set(dag_ids)), "dag-processor")
+        for dag_id in dag_ids:
             airflow.client.unpause(dag_id)
         yield airflow
 
@@ -97,8 +100,8 @@ def claim_port(port: int) -> int:
         return int(probe.getsockname()[1])
 
 
-def _has_dags(client: Client) -> bool:
-    if client.dag_ids() >= set(DAG_IDS):
+def _has_dags(client: Client, dag_ids: set[str]) -> bool:
+    if client.dag_ids() >= dag_ids:
         return True
     if errors := client.import_errors():
         raise GridcastError(f"Airflow cannot read a DAG:\n{errors[0]}")

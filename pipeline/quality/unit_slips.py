@@ -13,6 +13,7 @@ from pipeline.core.grid import DayGrid, Floats, Ints, Mask
 
 # A factor of ten is left out: load can really do that.
 _POWERS = (-6, -4, -3, -2, 2, 3, 4, 6)
+SLIP_FACTORS = np.append(10.0 ** np.array(_POWERS), -1)
 
 # All by judgement. A suspect day is this far from the usual one, and a factor may be this far from its power of ten.
 _SUSPECT_RATIO = 30

@@ -23,6 +23,7 @@ from pipeline.report.month import months_of
 from pipeline.report.night import Night, nearest_date, records
 from pipeline.report.repairs import repairs_of
 from pipeline.report.rows import REVIEW_DAYS, SeriesRows
+from pipeline.report.today import today_of
 
 _FOLDER = Path(__file__).parent
 _SCRIPTS = ("theme.js", "charts.js", "page.js")
@@ -85,6 +86,7 @@ def series_html(rows: SeriesRows, findings: list[Finding], download: Callable[[s
             forecast=forecast,
             unit=unit,
             other_dates=[nearest_date(rows.connection, side, night.issue_date, rows.series_id) for side in sides],
+            today=today_of(rows),
             events=events,
             accuracy=accuracy_of(rows, unit, events),
             overrides=overrides_of(rows),
@@ -101,16 +103,16 @@ def page_html(night: Night, findings: list[Finding], is_served: bool, **parts: A
     flagged = dict.fromkeys(finding.series_id for finding in findings if finding.series_id)
     names = dict.fromkeys([*night.peaks_mw, *flagged])
     index = [[name, power(night.peaks_mw.get(name)), int(name in flagged)] for name in names]
-    return _document("page.html", is_served, night=night, lines=lines_of(findings), index=index, **parts)
+    return document("page.html", is_served, night=night, lines=lines_of(findings), index=index, **parts)
 
 
 def notice_html(title: str, text: str, is_served: bool, **links: Any) -> str:
     """A page that only says why there is nothing to show, and where to go instead."""
     links = {"series": (), "dates": (), "day": None, "login": None} | links
-    return _document("notice.html", is_served, title=title, text=text, **links)
+    return document("notice.html", is_served, title=title, text=text, **links)
 
 
-def _document(template: str, is_served: bool, **values: Any) -> str:
+def document(template: str, is_served: bool, **values: Any) -> str:
     scripts = [*map(_static, _SCRIPTS), plotly_script()]
     sources = " ".join(["'self'"] * is_served + [f"'sha256-{digest(script)}'" for script in scripts])
     policy = (

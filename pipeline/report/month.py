@@ -27,7 +27,8 @@ class Month:
 
 
 def months_of(rows: SeriesRows) -> list[Month]:
-    tables = [records(rows.read(name)) for name in ("contracts", "month_members", "scales")]
+    contracts = records(rows.read("contracts").merge(rows.read("month_runs"), on="month"))
+    tables = [contracts, *(records(rows.read(name)) for name in ("month_members", "scales"))]
     outlooks, months = rows.read("outlooks"), []
     for name in rows.night.months:
         contracts, members, scales = ([row for row in table if row["month"] == name] for table in tables)

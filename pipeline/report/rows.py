@@ -34,6 +34,14 @@ _QUERIES = {
     "readings": f"""
         SELECT interval_start, interval_minutes, raw_mw, clean_mw, flag FROM load_actual
         WHERE {_OWN} AND interval_start >= :since AND interval_start < :until ORDER BY interval_start""",
+    "newest_update": f"""
+        SELECT issue_date, issued_at FROM update_publication
+        WHERE {_OWN} AND issue_date >= :issue_date AND issue_date < :later AND replaced_at IS NULL
+        ORDER BY issue_date DESC, issued_at DESC LIMIT 1""",
+    "update": f"""
+        SELECT * FROM intraday_forecast WHERE {_OWN} AND issue_date = :day AND issued_at = :issued_at
+        ORDER BY interval_start""",
+    "update_readings": f"SELECT * FROM update_reading WHERE {_OWN} AND day = :day ORDER BY interval_start",
     "accuracy": f"SELECT * FROM forecast_accuracy WHERE {_REVIEWED} ORDER BY day, lead_day, model",
     "attribution": f"SELECT day, weather_error_mw, model_error_mw FROM error_attribution WHERE {_REVIEWED}",
     "repairs": f"""
@@ -43,6 +51,8 @@ _QUERIES = {
     "overrides": f"SELECT * FROM override_accuracy WHERE {_REVIEWED} ORDER BY day, lead_day",
     "contracts": f"SELECT * FROM contract_volume WHERE {_MONTHS} ORDER BY month",
     "month_members": f"SELECT * FROM monthly_forecast WHERE {_MONTHS} ORDER BY is_published DESC, weight DESC, model",
+    "month_runs": f"""
+        SELECT month, published_at, last_day FROM published_monthly_forecast WHERE {_MONTHS} AND replaced_at IS NULL""",
     "scales": f"SELECT * FROM compression_scale WHERE {_MONTHS} ORDER BY month, weekday",
     "outlooks": f"""
         SELECT * FROM monthly_outlook WHERE {_OWN} AND month = :month AND issue_date IN :days_so_far

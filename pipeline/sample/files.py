@@ -1,8 +1,7 @@
 """Writes the sample utility as a user would have it: meter files, weather files, events and settings."""
 
-from datetime import date, datetime, time, timedelta
+from datetime import date, time, timedelta
 from pathlib import Path
-from zoneinfo import ZoneInfo
 
 import pandas as pd
 
@@ -29,6 +28,9 @@ series:
   {CITY}: {{profile: full}}
 groups:
   sample_total: [{CITY}, {FACTORY}, {SUBURB}]
+
+# The forecast is updated with the day's readings at these local times.
+updates: ["09:00", "14:00"]
 
 meters:
   - path: incoming/load/*.csv
@@ -57,11 +59,12 @@ monthly:
 
 
 def write_sample(folder: Path, today: date | None = None) -> Path:
-    """Readings up to the midnight that starts `today`. Returns the settings, which stay if they are there."""
+    """Readings up to now, or to the midnight that starts `today`. Returns the settings, which stay if they exist."""
     config = folder / "gridcast.yaml"
     _require_own(folder, config)
     zone = CALENDAR.timezone
-    today = today or datetime.now(ZoneInfo(zone)).date()
+    until = midnight(today, zone) if today else pd.Timestamp.now("UTC").floor("h")
+    today = until.tz_convert(zone).date()
     start, now = midnight(date(today.year - _WHOLE_YEARS, 1, 1), zone), midnight(today, zone)
     weather = weather_at(pd.date_range(start, now + timedelta(9), freq="h", name="time"))
     observed = weather[weather.index < now]
@@ -73,7 +76,8 @@ def write_sample(folder: Path, today: date | None = None) -> Path:
     (folder / "incoming").mkdir(exist_ok=True)
     shutdown = f"{FACTORY},shutdown,{today + timedelta(1)},{today + timedelta(2)},6,The boiler is replaced"
     (folder / "incoming/events.csv").write_text(f"series,kind,from,until,set_mw,note\n{shutdown}\n", encoding="utf-8")
-    load = with_faults(with_transfer(load_at(observed, CALENDAR), CALENDAR))
+    load = with_transfer(load_at(weather[weather.index < until], CALENDAR), CALENDAR, today)
+    load = pd.concat([with_faults(load[load.index < now]), load[load.index >= now]])
     for name, frame in (("load/synthetic", load), ("weather/observed", observed)):
         for year, rows in frame.groupby(frame.index.tz_convert(zone).year):
             _write(rows, folder / f"incoming/{name}_{year}.csv")

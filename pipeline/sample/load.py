@@ -1,6 +1,6 @@
 """Three kinds of load that answer to the clock, the calendar and the weather; a transfer; and their meters' faults."""
 
-from datetime import time, timedelta
+from datetime import date, time, timedelta
 
 import numpy as np
 import pandas as pd
@@ -44,10 +44,9 @@ def load_at(weather: pd.DataFrame, calendar: Calendar) -> pd.DataFrame:
     )
 
 
-def with_transfer(load: pd.DataFrame, calendar: Calendar) -> pd.DataFrame:
+def with_transfer(load: pd.DataFrame, calendar: Calendar, today: date) -> pd.DataFrame:
     """Nobody declared it: on a workday of the last week, a part of the factory was switched to the suburb's feeder."""
-    last_day = load.index[-1].tz_convert(calendar.timezone).date()
-    days = calendar.days(last_day - timedelta(_TRANSFER_DAYS - 1), _TRANSFER_DAYS)
+    days = calendar.days(today - timedelta(_TRANSFER_DAYS), _TRANSFER_DAYS)
     first_workday = (days["off"] | days["bridge"]).idxmin()
     is_after = load.index >= local_moment(first_workday, _TRANSFER_AT, calendar.timezone)
     moved_mw = _TRANSFER_SHARE * load[FACTORY] * is_after

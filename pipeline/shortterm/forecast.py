@@ -61,14 +61,20 @@ def forecast_period(
     shared: State | None = None,
 ) -> Result:
     """The forecasts of ascending issue dates, each from its own account, by members that learn up to the first."""
-    weather, results, ensemble = records.weather(series_id), [], None
+    return Result.concat(result for _, result in forecast_stretches(records, series_id, options, dates, store, shared))
+
+
+def forecast_stretches(
+    records: Records, series_id: str, options: Options, dates: Sequence[date], store: ModelStore, shared: State | None
+) -> Iterator[tuple[Series, Result]]:
+    """As `forecast_period`, for each stretch of dates that one account serves."""
+    weather, ensemble = records.weather(series_id), None
     for account, own in reversed([*records.accounts(series_id, dates)]):
         if len(account.restated):
             series = Series.of(series_id, account, weather, records.calendar_of(series_id))
             series = replace(series, delay=records.delay, shared=shared)
             result, ensemble = _forecast_stretch(series, options, own, store, {}, ensemble)
-            results.append(result)
-    return Result.concat(results)
+            yield series, result
 
 
 def forecast_dates(

@@ -7,6 +7,12 @@ from pipeline.warehouse.database import Warehouse
 from pipeline.warehouse.statements import execute
 
 _OF_A_PUBLICATION = ("forecast_history", "member_history", "day_history", "fit_history", "publication")
+_OLD_UPDATES = (
+    """DELETE FROM update_history
+       WHERE update_id IN (SELECT update_id FROM update_publication WHERE published_at < :before)""",
+    "DELETE FROM update_publication WHERE published_at < :before",
+    "DELETE FROM update_reading WHERE published_at < :before",
+)
 
 
 def prune_rows(warehouse: Warehouse, keep: KeepSettings, now: datetime) -> int:
@@ -33,6 +39,9 @@ def prune_rows(warehouse: Warehouse, keep: KeepSettings, now: datetime) -> int:
         if keep.forecast_days is not None:
             sql = "DELETE FROM event_account WHERE NOT is_best AND started_at < :before"
             removed += execute(connection, sql, {"before": now - timedelta(keep.forecast_days)}).rowcount
+        old = {"before": now - timedelta(min(keep.update_days, keep.forecast_days or keep.update_days))}
+        for sql in _OLD_UPDATES:
+            removed += execute(connection, sql, old).rowcount
         # What a rerun has replaced, or the accounts above were the last to hold.
         for table, key, holder in (
             ("event_list", "list_key", "event_account"),

@@ -22,7 +22,7 @@ class Run:
     """`issue_date` is the first of the month for a monthly run. `data_version` is the lake's version that it reads."""
 
     run_id: str
-    kind: Literal["nightly", "monthly"]
+    kind: Literal["nightly", "monthly", "update"]
     issue_date: date
     timezone: str
     settings_version: str = ""

@@ -10,7 +10,7 @@ from pipeline.core.errors import StoreError
 # A name of its own, so that the warehouse may share a database with another user of Alembic, such as Airflow.
 VERSION_TABLE = "gridcast_version"
 PUBLIC = (
-    *("load_forecast", "latest_forecast", "model_forecast", "load_actual", "forecast_accuracy"),
+    *("load_forecast", "intraday_forecast", "latest_forecast", "model_forecast", "load_actual", "forecast_accuracy"),
     *("load_event", "monthly_forecast", "compression_scale", "data_quality", "pipeline_run"),
 )
 _MIGRATIONS = Path(__file__).with_name("migrations")

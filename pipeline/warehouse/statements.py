@@ -19,7 +19,7 @@ from sqlalchemy import Connection, CursorResult, bindparam, text
 
 _CHUNK_ROWS = 100_000
 _SQLITE_VARIABLES = 999
-_UTC_COLUMNS = ("interval_start", "last_reading", "peak_start", "time")
+_UTC_COLUMNS = ("interval_start", "last_reading", "readings_until", "first_start", "peak_start", "time")
 _DAY_COLUMNS = ("day", "first_day", "last_day", "trained_from", "trained_until")
 
 

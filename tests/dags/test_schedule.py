@@ -50,6 +50,9 @@ def scheduled(tmp_path_factory):
         cases[days] = ("gridcast_monthly", settings, "2021-01-01T00:00+09", "2025-01-01T00:00+09")
     for zone, clock in CLOCKS.items():
         cases[zone] = ("gridcast_nightly", {"timezone": zone, "run_at": clock}, "2024-03-01T12:00", "2024-11-30T12:00")
+    for name, updates in (("twice a day", ["14:00", "9:00"]), ("hourly", "hourly")):
+        settings = {"timezone": "Europe/Berlin", "updates": updates}
+        cases[name] = ("gridcast_update", settings, "2024-10-26T00:00+02", "2024-10-27T23:59+01")
     environment = Home(folder, folder / "gridcast.yaml").environment() | {"PYTHONPATH": f"{shipped('dags')}"}
     environment["PYTHONPATH"] += f":{shipped('dags').parent}"
     subprocess.run([sys.executable, "-Bc", ASK_AIRFLOW, json.dumps(cases)], cwd=folder, env=environment, check=True)
@@ -79,3 +82,9 @@ def test_the_month_that_fell_due_while_the_scheduler_was_down_still_runs(schedul
 def test_the_weather_is_cut_off_at_the_instant_at_which_the_night_starts(scheduled, zone, clock):
     days = pd.date_range("2024-03-02", "2024-11-30").date
     assert scheduled(zone, "backfill") == [scheduled_moment(day, time.fromisoformat(clock), zone) for day in days]
+
+
+def test_updates_keep_their_local_times_when_the_clock_is_put_back(scheduled):
+    local = [f"{day} {clock}" for day in ("2024-10-26", "2024-10-27") for clock in ("09:00", "14:00")]
+    assert scheduled("twice a day", "backfill") == list(pd.DatetimeIndex(local, tz="Europe/Berlin"))
+    assert scheduled("hourly", "backfill") == list(pd.date_range("2024-10-25 22:00Z", periods=24 + 25, freq="h"))

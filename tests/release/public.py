@@ -71,7 +71,7 @@ def exit_codes():
 
 
 def dags():
-    for dag_id in ("gridcast_nightly", "gridcast_monthly"):
+    for dag_id in ("gridcast_nightly", "gridcast_update", "gridcast_monthly"):
         dag = getattr(import_module(dag_id), dag_id)()
         yield f"dag {dag.dag_id}"
         yield from (f"dag {dag.dag_id} task {task_id}" for task_id in dag.task_ids)

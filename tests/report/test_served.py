@@ -11,7 +11,7 @@ import pytest
 from pipeline.core.settings import parse_settings
 from pipeline.report import served
 from pipeline.steps.nightly.totals import with_totals
-from pipeline.warehouse import fail_run
+from pipeline.warehouse import execute, fail_run
 from pipeline.warehouse.publish import publish_night
 from tests.support.made_nights import ZONE, night, run_of
 from tests.support.made_warehouse import (
@@ -158,3 +158,12 @@ def test_a_small_net_load_is_shown_in_kilowatts_and_without_percentages(config, 
         publish_night(warehouse, run_of(day), [shard])
     shown = words(served.page())
     assert "15.00 kW peak" in shown and "MAE, kW 2.000" in shown and "MAPE" not in shown
+
+
+def test_a_month_says_when_it_was_made_and_whether_that_was_ahead_of_its_issue_date(config, warehouse):
+    fill(warehouse)
+    for made_on, sequel in (("2024-02-22", ", as a preview of the forecast due on 2024-03-01"), ("2024-03-01", " CSV")):
+        with warehouse.writing() as connection:
+            sql = "UPDATE monthly_publication SET published_at = :at, last_day = '2024-02-21'"
+            execute(connection, sql, {"at": pd.Timestamp(f"{made_on} 09:00Z")})
+        assert f"Made {made_on} 10:00 from readings up to 2024-02-21{sequel}" in words(served.page())

@@ -11,10 +11,11 @@ Days = Annotated[int, Field(ge=1, le=36500)]
 
 
 class KeepSettings(Section):
-    """For how many days after it was written each thing is kept. Forecasts stay unless a number is set."""
+    """For how many days after it was written each thing is kept. Nightly forecasts stay by default."""
 
     staging_days: Days = 3
     model_days: Days = 35
+    update_days: Days = 35
     passed_check_days: Days = 90
     model_fit_days: Days = 400
     member_forecast_days: Days | None = None

@@ -3,11 +3,12 @@
 import datetime as dt
 import re
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, PrivateAttr, field_validator, model_validator
+from pydantic import BeforeValidator, Field, PrivateAttr, field_validator, model_validator
 
 from pipeline.core.calendar import Calendar
+from pipeline.core.dates import update_times
 from pipeline.core.settings.base import Names, Section, Zone, with_home
 from pipeline.core.settings.monthly import MonthlySettings
 from pipeline.core.settings.operations import OperationsSettings
@@ -77,6 +78,7 @@ class Settings(OperationsSettings, Placed):
     member_options: dict[str, dict[str, Any]] = {}
     horizon_days: int = Field(default=2, ge=1, le=7)
     run_at: dt.time = dt.time(4, 30)
+    updates: Annotated[Literal["hourly"] | tuple[dt.time, ...], BeforeValidator(update_times)] = ()
     shard_size: int | None = Field(default=None, ge=1)
     synthetic: bool = False
     meters: tuple[MeterSource, ...] = Field(min_length=1)

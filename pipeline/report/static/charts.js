@@ -59,7 +59,7 @@ async function draw(chart) {
   if (!data.length) return;
   const clock = timezone && clockOf(timezone);
   const axis = { gridcolor: colour("--grid"), zerolinecolor: colour("--line"), tickfont: { color: colour("--muted") } };
-  const x = clock ? localAxis(chart, clock, data, layout.xaxis) : dateAxis(data);
+  const x = clock ? localAxis(chart, clock, data, layout.xaxis) : layout.xaxis?.type ? {} : dateAxis(data);
   const y = { ...axis, fixedrange: true, automargin: true, tickformat: ",~r", nticks: 7, ticklabelstandoff: 4 };
   const spike = { spikecolor: colour("--muted"), spikethickness: 1, spikedash: "solid" };
   await Plotly.newPlot(
@@ -101,3 +101,5 @@ async function drawCharts() {
 }
 
 addEventListener("themechange", drawCharts);
+// The Forecasts page draws when it has chosen its series.
+if (!document.getElementById("series")) drawCharts();

@@ -23,6 +23,8 @@ DEFAULT_STATION = "open-meteo"
 
 _DAY = dt.timedelta(days=1)
 _HOUR = dt.timedelta(hours=1)
+# By judgement: how long after its time an update may start.
+_UPDATE_GRACE = dt.timedelta(minutes=15)
 # From the service's documentation: the archive lags by five days and starts in 1940, and past_days is at most 92.
 _ARCHIVE_DELAY = 6 * _DAY
 _FIRST_DAY = dt.date(1940, 1, 1)
@@ -44,12 +46,17 @@ def issue_time(now: dt.datetime, settings: Settings) -> pd.Timestamp:
 
     The night's fetch starts just after the scheduled time, and a run sees only what was issued by then. Weather models
     are published hours after they start, so a fetch in the hour after the scheduled time is dated to it.
+    So is one just after the time of an update.
     """
     moment = pd.Timestamp(now)
     today = moment.tz_convert(settings.timezone).date()
     for day in (today, today - _DAY):
         scheduled = scheduled_moment(day, settings.run_at, settings.timezone)
         if scheduled <= moment <= scheduled + _HOUR:
+            return scheduled
+    clocks = settings.updates if isinstance(settings.updates, tuple) else tuple(map(dt.time, range(24)))
+    for scheduled in (scheduled_moment(today, clock, settings.timezone) for clock in reversed(clocks)):
+        if scheduled <= moment <= scheduled + _UPDATE_GRACE:
             return scheduled
     return moment.tz_convert("UTC").ceil("min")
 

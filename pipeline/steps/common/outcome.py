@@ -65,6 +65,11 @@ class Outcome:
         return self.problems[:_TOLD] + ([f"{more} more: see data_quality for run {self.run_id}."] if more > 0 else [])
 
     @property
+    def where_warnings_are(self) -> str:
+        query = f"select * from data_quality where run_id = '{self.run_id}' and outcome <> 'pass'"
+        return f'Warnings: {self.warnings}. To see them: gridcast query "{query}"'
+
+    @property
     def text(self) -> str:
         return "\n".join([self.headline, *self.details, *self.notes])
 

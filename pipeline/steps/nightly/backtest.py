@@ -16,17 +16,17 @@ from pipeline.core.errors import GridcastError, InputError, StoreError
 from pipeline.core.frames import FORECAST
 from pipeline.learning.model_store import key_of
 from pipeline.shortterm.forecast import forecast_period
-from pipeline.shortterm.members.registry import own_source
 from pipeline.shortterm.results.rows import Result
 from pipeline.shortterm.results.scoring import score_days
 from pipeline.steps.common.accounts import site_records
 from pipeline.steps.common.checks import Check
 from pipeline.steps.common.events import site_events
+from pipeline.steps.common.own_code import own_code
 from pipeline.steps.common.plan import settings_version, wanted_series, write_plan
 from pipeline.steps.common.shard import Shard, open_shard
 from pipeline.steps.common.share import share, staged_share
 from pipeline.steps.common.site import Site
-from pipeline.steps.common.suites import check_own_suites, read_suites
+from pipeline.steps.common.suites import check_own_suites
 from pipeline.steps.common.workers import run_shards
 from pipeline.steps.nightly.run import shard_steps
 from pipeline.warehouse.runs import Run
@@ -68,7 +68,7 @@ def backtest_dates(
 
     version = settings_version(settings)
     events, mistakes = site_events(site, snapshot)
-    key = key_of(version, snapshot.version, _own_code(site, list(spans)), repr(events), first, refit, pieces, delay)
+    key = key_of(version, snapshot.version, own_code(site, list(spans)), repr(events), first, refit, pieces, delay)
     run_id = f"backtest-{key[:16]}"
     run = Run(run_id, "nightly", last, settings.timezone, version, snapshot.version, settings.synthetic)
     planned = write_plan(site, run, [[name] for name, _ in pieces], events=events)
@@ -93,13 +93,6 @@ def backtest_dates(
     )
     day = pd.to_datetime(forecast["issue_date"]) + pd.to_timedelta(forecast["lead_day"] - 1, unit="D")
     return Backtest(forecast.assign(day=day.dt.date, run_id=run_id), scores, problems)
-
-
-def _own_code(site: Site, series_ids: list[str]) -> list[object]:
-    """What sets the numbers besides gridcast, the settings and the data: the suites, and the user's own members."""
-    members = sorted({name for series_id in series_ids for name in site.options(series_id).members})
-    sources = [own_source(name, site.settings.member_options.get(name, {})) for name in members]
-    return [read_suites(site.settings), sources]
 
 
 def _periods(first: date, last: date, refit: Refit, earliest: date, latest: date) -> list[list[date]]:

@@ -19,6 +19,7 @@ from pipeline.steps.common.checks import Check, check_frame, failure
 from pipeline.steps.common.shard import Shard
 from pipeline.steps.common.share import staged_share
 from pipeline.steps.common.suites import read_suites
+from pipeline.steps.nightly.kept import keep_forecast
 from pipeline.steps.nightly.last_look import last_look
 
 # Staged last: a shard that has it is whole.
@@ -48,6 +49,8 @@ def forecast(shard: Shard) -> None:
         del results[row.series_id]
     fall_back(shard, every, falling, results, checks)
     stage_results(shard, results, check_frame(findings, checks, last_look(shard, every, results)))
+    if shard.site.settings.updates:
+        keep_forecast(shard)
 
 
 def fall_back(

@@ -3,6 +3,7 @@
 import secrets
 from collections.abc import Iterator, Sequence
 from datetime import date
+from typing import Literal
 
 from pipeline.core.dates import first_open_day
 from pipeline.core.errors import InputError, nearest
@@ -28,15 +29,20 @@ STALE_DAYS = {False: 35, True: 366}
 
 
 def plan_night(
-    site: Site, issue_date: date, receipt: str | None, chosen: Sequence[str] = (), is_date_chosen: bool = True
+    site: Site,
+    issue_date: date,
+    receipt: str | None,
+    chosen: Sequence[str] = (),
+    is_date_chosen: bool = True,
+    kind: Literal["nightly", "update"] = "nightly",
 ) -> Plan:
     """Start a run. Without a receipt the ingest has died, and the night goes on with what the lake holds."""
     settings, snapshot = site.settings, site.lake.snapshot()
     check_own_suites(settings)
     wanted = wanted_series(settings, snapshot, chosen) if snapshot.series else []
-    run_id = f"nightly-{issue_date}-{secrets.token_hex(4)}"
+    run_id = f"{kind}-{issue_date}-{secrets.token_hex(4)}"
     version = settings_version(settings)
-    run = Run(run_id, "nightly", issue_date, settings.timezone, version, snapshot.version, settings.synthetic)
+    run = Run(run_id, kind, issue_date, settings.timezone, version, snapshot.version, settings.synthetic)
     checks = check_frame(ingest_checks(site, receipt), _unknown_names(settings, snapshot))
     begun = [name for name in wanted if snapshot.series[name].first < midnight(issue_date, settings.timezone)]
     try:

@@ -75,6 +75,16 @@ def test_a_forecast_that_is_fetched_hours_late_is_not_dated_back(tmp_path, servi
     assert list(weather(site)["issued_at"].dropna().unique()) == [SCHEDULED + dt.timedelta(hours=5)]
 
 
+@pytest.mark.parametrize("updates", ["hourly", ["09:00"]])
+def test_an_update_sees_the_forecast_that_it_fetches(tmp_path, service, updates):
+    config = write_site(
+        tmp_path, readings(days=2), [{"open_meteo": place(service), "station": "town"}], updates=updates
+    )
+    nine = SCHEDULED + dt.timedelta(hours=4.5)
+    ingest(site := open_site(config), nine + dt.timedelta(seconds=40))
+    assert list(weather(site)["issued_at"].dropna().unique()) == [nine]
+
+
 def refusal(status, reason):
     return status, {"error": True, "reason": reason}
 

@@ -1,0 +1,1 @@
+"""An update within the day: plan, forecast and publish, and its backtest."""

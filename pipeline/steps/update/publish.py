@@ -1,0 +1,77 @@
+"""Writes an update to the warehouse in one transaction. The series of a shard that failed keep their last forecast."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import replace
+
+import pandas as pd
+
+from pipeline.core.errors import GridcastError
+from pipeline.core.groups import groups_of
+from pipeline.steps.common.checks import Check, cause_of, check_frame
+from pipeline.steps.common.outcome import Outcome
+from pipeline.steps.common.plan import Plan, read_plan
+from pipeline.steps.common.shard import Shard, open_shard
+from pipeline.steps.common.site import Site
+from pipeline.steps.nightly.totals import with_totals
+from pipeline.steps.update.forecast import DONE
+from pipeline.steps.update.plan import issue_time
+from pipeline.warehouse.publish import ShardFrames
+from pipeline.warehouse.runs import fail_run, finish_run
+from pipeline.warehouse.updates import publish_update
+
+
+def publish(site: Site, run_id: str, causes: Mapping[int, str] | None = None) -> Outcome:
+    """`causes` say, where that is known, why a shard failed."""
+    plan, staging = read_plan(site, run_id), site.lake.staging(run_id)
+    outcome = Outcome(run_id, plan.run.issue_date)
+    shards = [open_shard(site, run_id, index) for index in range(plan.shards)]
+    whole = [shard for shard in shards if shard.has(DONE)]
+    failed = [
+        _lost(shard, (causes or {}).get(shard.index, "See the task's log.")) for shard in shards if shard not in whole
+    ]
+    checks = check_frame(staging.read("checks"), *failed)
+    outcome.add_checks(checks)
+    try:
+        if not any(len(shard.read("update-forecast")) for shard in whole):
+            raise GridcastError("\n".join([f"{plan.run.issue_date}: no series could be updated.", *outcome.details]))
+        frames = _tallied(site, plan, whole, checks, outcome)
+        publish_update(site.warehouse, plan.run, issue_time(site, run_id), frames)
+    except (Exception, KeyboardInterrupt) as error:
+        with suppress(Exception):
+            fail_run(site.warehouse, plan.run, cause_of(error), checks)
+        raise
+    finish_run(site.warehouse, plan.run, "degraded" if outcome.problems else "success", outcome.summary())
+    if not outcome.lost:
+        staging.clear()
+    return outcome
+
+
+def _lost(shard: Shard, cause: str) -> list[Check]:
+    text = f"The series keeps its last forecast, since shard {shard.index} was not updated. {cause}"
+    return [Check(name, "no_forecast", "critical", 1, text) for name in shard.series_ids]
+
+
+def _tallied(
+    site: Site, plan: Plan, shards: list[Shard], checks: pd.DataFrame, outcome: Outcome
+) -> Iterator[ShardFrames]:
+    """A total that lacks a failed shard's series is left out, since it would take the place of one that has them."""
+    in_lake = shards[0].snapshot.series
+    groups = {group.name: group.series for group in groups_of(site.settings, in_lake)}
+    until: dict[str, pd.Timestamp] = {}
+    yield ShardFrames(checks=checks)
+    only_some = plan.is_partial or len(shards) < plan.shards
+    for frames in with_totals(site.settings, in_lake, map(_staged, shards), only_some):
+        outcome.add(frames)
+        if "readings_until" in frames.forecast:
+            until |= frames.forecast.groupby("series_id")["readings_until"].max().to_dict()
+        elif len(frames.forecast):
+            of_its_series = pd.Series([until.get(name) for name in groups[frames.forecast["series_id"].iloc[0]]])
+            frames = replace(frames, forecast=frames.forecast.assign(readings_until=of_its_series.dropna().min()))
+        yield frames
+
+
+def _staged(shard: Shard) -> tuple[ShardFrames, pd.DataFrame]:
+    forecast, readings, status = map(shard.read, ("update-forecast", "update-readings", "result-status"))
+    frames = ShardFrames(forecast=forecast, cleaned=readings, status=status, checks=shard.read(DONE))
+    return frames, shard.read("update-past_errors")
