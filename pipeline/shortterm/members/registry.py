@@ -35,7 +35,7 @@ CLASSES = {
     "chronos": "Chronos",
 }
 # A member's weight in the blend before its errors are known, from how it has done on real load.
-PRIOR_WEIGHTS = {"kernel": 8.0, "ridge": 5.0, SHARED: 5.0, "gbm": 4.0, "chronos": 3.0}
+PRIOR_WEIGHTS = {"kernel": 16.0, SHARED: 8.0, "ridge": 5.0, "gbm": 4.0, "chronos": 3.0}
 USUAL_PRIOR_WEIGHT = 1.0
 PROFILES = {"full": tuple(name for name in CLASSES if name != "chronos"), "fleet": (BASELINE, "ridge", SHARED)}
 

@@ -17,14 +17,14 @@ from pipeline.shortterm.data.load_scale import LoadScale
 
 # Measured: chosen for the day-ahead error on real load.
 _WEIGHT_HALF_LIFE_DAYS = 70
-_PRIOR_DAYS = 15
+_PRIOR_DAYS = 30
 # A member's prior weight falls with this power of its error, and half as fast after `_RANK_DAYS` of errors.
 _SHARPNESS, _RANK_DAYS = 6, 10
 # By the kind of past days, the share of their mean error that is added and its half-life in days. A type is working
 # days or days off. Those two act on each time of day, and the days of any kind on the day's level.
 _BIASES = {"type": (0.6, 20), "weekday": (0.2, 40), "any": (0.2, 2)}
 # By judgement: an error counts as at most so many times the usual one, beside an imagined day without any.
-_BIAS_CAP, _CAP_HALF_LIFE_DAYS, _BIAS_PRIOR_DAYS = 1.5, 15, 1
+_BIAS_CAP, _CAP_HALF_LIFE_DAYS, _BIAS_PRIOR_DAYS = 1.25, 15, 1
 _SMOOTHING_PARTS_OF_DAY = 48
 # The weight of the row that makes the weights add up to one.
 _FIRMNESS = 1e3

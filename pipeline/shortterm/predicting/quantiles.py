@@ -27,7 +27,7 @@ _HALF_LIFE_DAYS = 25.0
 _QUICK_SHARE, _QUICK_DAYS = 0.35, 3
 _SKEW_SHARE = 0.5
 # Errors are larger beside a holiday. On one, they grow with how far its load falls below all recent ordinary days.
-_BESIDE_HOLIDAY = 1.1
+_BRIDGE_OR_MAKEUP, _DAY_AFTER = 1.5, 1.1
 _PER_UNIT_OF_FALL, _MOST_FALL = 0.8, 4
 # Errors grow with this power of the days since the last reading.
 _AGE_POWER = 0.4
@@ -76,7 +76,7 @@ class TrackRecord:
         recent = history.load[recent_rows]
         lowest = np.where(calendar["holiday"][recent_rows], np.inf, scale.forward(recent).mean(axis=2)).min(axis=1)
         fall = np.clip(np.nan_to_num(lowest[:, None] - point.mean(axis=2)), 0, _MOST_FALL)
-        by_day = np.where(special[days] | special[days - 1], _BESIDE_HOLIDAY, 1.0)
+        by_day = np.select([special[days], special[days - 1]], [_BRIDGE_OR_MAKEUP, _DAY_AFTER], 1.0)
         by_day = np.where(calendar["holiday"][days], 1 + _PER_UNIT_OF_FALL * fall, by_day)
         by_day *= (1 + np.minimum(history.stale_days(issues), _LONGEST_STALE_DAYS)[:, None] / lead) ** _AGE_POWER
         # With no errors to go by: a tenth of the load, or its spread from day to day if that is more.
