@@ -27,6 +27,8 @@ from tests.support.nights import sql
 
 ROOT = Path(__file__).parents[1]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+# By module, the extras that `make install` leaves out.
+NOT_PINNED = {"chronos": ["chronos-forecasting"]}
 DECLARED = [
     Requirement(text)
     for texts in (PROJECT["dependencies"], *PROJECT["optional-dependencies"].values())
@@ -92,14 +94,15 @@ def test_every_library_that_is_imported_is_declared():
     )
     for_tests = {Requirement(text).name for text in PROJECT["optional-dependencies"]["dev"]}
     declared = {canonicalize_name(one.name) for one in DECLARED if one.name not in for_tests}
-    providers = packages_distributions()
+    providers = packages_distributions() | NOT_PINNED
     assert {name for name in foreign if not declared & set(map(canonicalize_name, providers.get(name, ())))} == set()
 
 
 def test_the_pins_lie_within_the_declared_ranges():
     lines = re.findall(r"^([\w.-]+)==(\S+)", (ROOT / "requirements.txt").read_text(), re.MULTILINE)
     pins = {canonicalize_name(name): version for name, version in lines}
-    assert [one for one in DECLARED if not one.specifier.contains(pins[canonicalize_name(one.name)])] == []
+    pinned = [one for one in DECLARED if [one.name] not in NOT_PINNED.values()]
+    assert [one for one in pinned if not one.specifier.contains(pins[canonicalize_name(one.name)])] == []
 
 
 def test_the_demo_runs_all_three_dags_and_ends_with_the_report(demo):

@@ -17,6 +17,7 @@ import pandas as pd
 
 from pipeline.steps.common.ingest import ingest_for_run
 from pipeline.steps.common.shard import open_shard
+from pipeline.steps.common.share import share
 from pipeline.steps.common.site import Site, open_site
 from pipeline.steps.nightly.follow_up import follow_up
 from pipeline.steps.nightly.plan import plan_night
@@ -38,6 +39,7 @@ def measured_night(config: Path, issue_date: date) -> pd.DataFrame:
         return result
 
     planned = task("plan", plan_night, issue_date, task("ingest", ingest_for_run))
+    task("share", _share, planned.run.run_id)
     for index in range(planned.shards):
         for name in _SHARD_STEPS:
             task(name, _shard_step, name, planned.run.run_id, index)
@@ -46,6 +48,10 @@ def measured_night(config: Path, issue_date: date) -> pd.DataFrame:
     if problems:
         raise SystemExit(f"The night was degraded, so its time means nothing: {problems}")
     return pd.DataFrame(rows).groupby("task", sort=False).agg({"seconds": "sum", "memory_mb": "max"})
+
+
+def _share(site: Site, run_id: str) -> None:
+    share(open_shard(site, run_id, 0))
 
 
 def _shard_step(site: Site, name: str, run_id: str, index: int) -> None:

@@ -22,6 +22,7 @@ import psutil
 from pipeline.core.errors import GridcastError
 from pipeline.steps.common.plan import read_plan
 from pipeline.steps.common.shard import Shard, open_shard
+from pipeline.steps.common.share import share
 from pipeline.steps.common.site import Site, open_site
 from pipeline.steps.nightly import run as night
 
@@ -135,6 +136,7 @@ def _do(site: Site, day: date, work: str, run_id: str) -> dict[str, Any]:
             run_id = night.plan_night(site, day, night.ingest_for_run(site)).run.run_id
             on_shards(validate, night.clean)
         case "training":
+            share(open_shard(site, run_id, 0))
             on_shards(night.retrain, night.forecast)
         case "publishing":
             return {"problems": night.publish(site, run_id).problems}

@@ -90,7 +90,7 @@ def site(tmp_path_factory, postgres):
 def test_every_step_is_a_task_that_succeeded(site):
     assert {run for run, state in site.states.items() if state != "success"} == {site.mistyped}
     shard = {f"shard.{step}" for step in ("validate", "clean", "retrain", "forecast")}
-    expected = dict.fromkeys({"ingest", "plan", *shard, "publish", "follow_up"}, "success")
+    expected = dict.fromkeys({"ingest", "plan", "share", *shard, "publish", "follow_up"}, "success")
     assert {task["task_id"]: task["state"] for task in site.airflow.client.tasks(site.manual)} == expected
     for task in site.airflow.client.call("GET", "dags/gridcast_nightly/tasks")["tasks"]:
         assert task["retries"] >= 1 and task["execution_timeout"] and task["doc_md"]

@@ -19,7 +19,7 @@ from pipeline.steps.common.events import event_checks, site_events, stage_events
 from pipeline.steps.common.site import Site
 from pipeline.warehouse.runs import Run, start_run
 
-CHEAP_MEMBERS = frozenset({"seasonal_naive", "ridge"})
+CHEAP_MEMBERS = frozenset({"seasonal_naive", "ridge", "shared"})
 CHEAP_SHARD_SIZE = 100
 FULL_SHARD_SIZE = 16
 # Few costly series are spread over this many shards before any shard grows, so that every core has work.
