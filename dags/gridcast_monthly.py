@@ -17,7 +17,7 @@ from airflow.sdk import CronTriggerTimetable, MultipleCronTriggerTimetable, Para
 from airflow.sdk.exceptions import AirflowFailException
 
 from gridcast_alerts import notify
-from gridcast_wiring import dag_options, local_date, task_shard, task_site
+from gridcast_wiring import dag_options, local_date, mapped_shards, on_shards, task_site
 from pipeline.core.months import MOST_DAYS_BEFORE, months_between, parse_month
 from pipeline.core.raw_settings import raw_settings
 
@@ -71,25 +71,25 @@ def plan(receipt: str | None, dag_run: Any = None, params: Any = None) -> list[d
         due = site.settings.monthly.month_due(local_date(dag_run, site.settings.timezone))
         month = parse_month(params["month"]) if params["month"] else due
         planned = plan_month(site, month, receipt, [str(name) for name in params["series"] or () if name != ""])
-        return [{"run_id": planned.run.run_id, "index": index} for index in range(planned.shards)]
+        return mapped_shards(planned)
 
 
 @task(retries=1)
 def forecast(shard: dict[str, Any]) -> None:
     """Repairs, fits, chooses the scales and blends. A retry keeps what is fitted. On a timeout, lower `shard_size`."""
-    with task_shard(shard) as opened:
+    with task_site() as site:
         from pipeline.steps.monthly.forecast import forecast_shard
 
-        forecast_shard(opened)
+        on_shards(site, shard, forecast_shard)
 
 
 @task(task_id="validate", trigger_rule="all_done", retries=1)
 def validate_month(shard: dict[str, Any]) -> None:
     """Runs the suites on the history and the volumes. A failed check leaves it green: see `data_quality`."""
-    with task_shard(shard) as opened:
+    with task_site() as site:
         from pipeline.steps.monthly.validate import validate
 
-        validate(opened)
+        on_shards(site, shard, validate)
 
 
 @task(trigger_rule="all_done", retries=3)

@@ -15,7 +15,7 @@ from airflow.sdk import CronTriggerTimetable, Param, dag, task, task_group
 from airflow.sdk.exceptions import AirflowFailException
 
 from gridcast_alerts import notify
-from gridcast_wiring import dag_options, local_date, task_shard, task_site
+from gridcast_wiring import dag_options, local_date, mapped_shards, on_shards, task_site
 from pipeline.core.dates import parse_date
 from pipeline.core.raw_settings import raw_settings
 
@@ -56,52 +56,54 @@ def plan(receipt: str | None, dag_run: Any = None, params: Any = None) -> list[d
         issue_date = parse_date(typed, "issue_date") if typed else local_date(dag_run, site.settings.timezone)
         series = [str(name) for name in params["series"] or () if name != ""]
         planned = plan_night(site, issue_date, receipt, series, is_date_chosen=bool(typed) or is_backfill)
-        return [{"run_id": planned.run.run_id, "index": index} for index in range(planned.shards)]
+        return mapped_shards(planned)
 
 
 @task(execution_timeout=timedelta(minutes=30), retries=1)
 def share(shards: list[dict[str, Any]]) -> None:
     """Fits the member that all series share, anew once a month. If it is red, the night goes on without that member."""
-    with task_shard(shards[0]) as opened:
+    with task_site() as site:
+        from pipeline.steps.common.shard import open_shard
         from pipeline.steps.common.share import share
 
-        share(opened)
+        share(open_shard(site, shards[0]["run_id"], 0))
 
 
 @task(trigger_rule="all_done")
 def validate(shard: dict[str, Any]) -> None:
     """Runs the suites. A failed check does not fail this task: see `data_quality`. If it is red, look at the lake."""
-    with task_shard(shard) as opened:
+    with task_site() as site:
         from pipeline.steps.nightly.validate import validate
 
-        validate(opened)
+        on_shards(site, shard, validate)
 
 
 @task
 def clean(shard: dict[str, Any]) -> None:
     """Repairs readings and weather beside the raw values. If it was killed for memory, lower `shard_size`."""
-    with task_shard(shard) as opened:
+    with task_site() as site:
         from pipeline.steps.nightly.clean import clean
 
-        clean(opened)
+        on_shards(site, shard, clean)
 
 
 @task(execution_timeout=timedelta(hours=2), retries=1)
 def retrain(shard: dict[str, Any]) -> None:
     """Fits and stores the members. A retry keeps what is fitted. If it times out, lower `shard_size`."""
-    with task_shard(shard) as opened:
+    with task_site() as site:
         from pipeline.steps.nightly.retrain import retrain
 
-        retrain(opened)
+        on_shards(site, shard, retrain)
 
 
 @task
 def forecast(shard: dict[str, Any]) -> None:
     """Blends the members and checks the result. Once the cause of a failure is mended, clear it with downstream."""
-    with task_shard(shard) as opened:
+    with task_site() as site:
         from pipeline.steps.nightly.forecast import forecast
+        from pipeline.steps.nightly.sum_up import sum_up
 
-        forecast(opened)
+        on_shards(site, shard, forecast, sum_up)
 
 
 @task_group(group_id="shard")

@@ -15,7 +15,7 @@ from airflow.sdk import CronTriggerTimetable, MultipleCronTriggerTimetable, Para
 from airflow.sdk.exceptions import AirflowFailException
 
 from gridcast_alerts import notify
-from gridcast_wiring import dag_options, task_shard, task_site
+from gridcast_wiring import dag_options, mapped_shards, on_shards, task_site
 from pipeline.core.dates import HOURLY, parse_moment, update_times
 from pipeline.core.raw_settings import raw_settings
 
@@ -64,16 +64,16 @@ def plan(receipt: str | None, dag_run: Any = None, params: Any = None) -> list[d
         planned = plan_update(
             site, at, receipt, [str(name) for name in params["series"] or () if name != ""], is_chosen
         )
-        return [{"run_id": planned.run.run_id, "index": index} for index in range(planned.shards)]
+        return mapped_shards(planned)
 
 
 @task(execution_timeout=timedelta(hours=2), retries=1)
 def forecast(shard: dict[str, Any]) -> None:
     """Corrects the night's forecast by today's readings. If other inputs are new too, it first forecasts afresh."""
-    with task_shard(shard) as opened:
+    with task_site() as site:
         from pipeline.steps.update.forecast import update_shard
 
-        update_shard(opened)
+        on_shards(site, shard, update_shard)
 
 
 @task(trigger_rule="all_done", retries=3)

@@ -1,7 +1,7 @@
 """What the gridcast DAGs share. Nothing heavy is imported until a task runs."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import date, timedelta
 from typing import TYPE_CHECKING, Any
@@ -18,6 +18,7 @@ from pipeline.core.threads import cap_threads
 from pipeline.local_airflow import triggerer
 
 if TYPE_CHECKING:
+    from pipeline.steps.common.plan import Plan
     from pipeline.steps.common.shard import Shard
     from pipeline.steps.common.site import Site
 
@@ -71,13 +72,27 @@ def task_site() -> Iterator["Site"]:
         raise error from None
 
 
-@contextmanager
-def task_shard(shard: dict[str, Any]) -> Iterator["Shard"]:
-    """As `task_site`, for a task that is mapped over the plan's shards."""
-    with task_site() as site:
-        from pipeline.steps.common.shard import open_shard
+def mapped_shards(planned: "Plan") -> list[dict[str, Any]]:
+    """What a step is mapped over: one shard a task, or several where there are more than Airflow will map."""
+    tasks = min(planned.shards, conf.getint("core", "max_map_length", fallback=1024))
+    indexes = range(planned.shards)
+    return [{"run_id": planned.run.run_id, "indexes": list(indexes[first::tasks])} for first in range(tasks)]
 
-        yield open_shard(site, **shard)
+
+def on_shards(site: "Site", mapped: dict[str, Any], *steps: Callable[["Shard"], None]) -> None:
+    """Take each of a task's shards through the steps. One that fails does not stop the others, but fails the task."""
+    from pipeline.steps.common.shard import open_shard
+
+    errors = []
+    for index in mapped["indexes"]:
+        try:
+            shard = open_shard(site, mapped["run_id"], index)
+            for step in steps:
+                step(shard)
+        except Exception as error:
+            errors.append(error)
+    if errors:
+        raise errors[0]
 
 
 def local_date(dag_run: Any, timezone: str) -> date:

@@ -23,7 +23,7 @@ from pipeline.steps.nightly.follow_up import follow_up
 from pipeline.steps.nightly.plan import plan_night
 from pipeline.steps.nightly.publish import publish
 
-_SHARD_STEPS = ("validate", "clean", "retrain", "forecast")
+_SHARD_STEPS = ("validate", "clean", "retrain", "forecast", "sum_up")
 _context = multiprocessing.get_context("forkserver")
 _context.set_forkserver_preload(["pipeline.steps.nightly.run", "pipeline.steps.nightly.validate"])
 

@@ -1,6 +1,6 @@
 """What the account's adjustments come to on each day of a month, judged on the load of the last weeks."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from datetime import date
 
 import numpy as np
@@ -40,19 +40,24 @@ class MonthAdjustment:
 
 
 def month_adjustment(history: History, month: date) -> MonthAdjustment:
-    zone, days = history.calendar.timezone, days_in(month)
-    sums = np.zeros((5, days))
     if any(adjustments != Adjustments() for _, adjustments in history.parts):
-        grid, issued = day_grid(zone, month, days, 60), minute_of(midnight(history.issue_date, zone))
-        hours = hours_of_week(grid.start, zone)
-        for energy, adjustments in history.parts:
-            usual_mw = np.abs(_weekly_profile(energy.before(history.issue_date)))[hours]
-            add_mw, load_mw = (adjustments.adjusted(grid.start, one, zone) for one in (0 * usual_mw, usual_mw))
-            doubts_mw = [np.abs(doubt(grid.start, load_mw, zone) - load_mw) for doubt in adjustments.doubts]
-            spread_mw = usual_mw * adjustments.spread(grid.start, issued)
-            hourly = (usual_mw, load_mw - add_mw, add_mw, spread_mw, np.max([0 * usual_mw, *doubts_mw], axis=0))
-            sums += [np.bincount(grid.day, one, days) for one in hourly]
-    return MonthAdjustment(*sums)
+        return MonthAdjustment(*adjustment_sums(history, month))
+    return MonthAdjustment(*np.zeros((len(fields(MonthAdjustment)), days_in(month))))
+
+
+def adjustment_sums(history: History, month: date) -> Floats:
+    """The fields of a MonthAdjustment, (fields, days). Those of several series add up to their total's."""
+    zone, days = history.calendar.timezone, days_in(month)
+    grid, issued = day_grid(zone, month, days, 60), minute_of(midnight(history.issue_date, zone))
+    hours, sums = hours_of_week(grid.start, zone), np.zeros((len(fields(MonthAdjustment)), days))
+    for energy, adjustments in history.parts:
+        usual_mw = np.abs(_weekly_profile(energy.before(history.issue_date)))[hours]
+        add_mw, load_mw = (adjustments.adjusted(grid.start, one, zone) for one in (0 * usual_mw, usual_mw))
+        doubts_mw = [np.abs(doubt(grid.start, load_mw, zone) - load_mw) for doubt in adjustments.doubts]
+        spread_mw = usual_mw * adjustments.spread(grid.start, issued)
+        hourly = (usual_mw, load_mw - add_mw, add_mw, spread_mw, np.max([0 * usual_mw, *doubts_mw], axis=0))
+        sums += [np.bincount(grid.day, one, days) for one in hourly]
+    return sums
 
 
 def _weekly_profile(energy: Energy) -> Floats:

@@ -21,6 +21,7 @@ LEAST_ERROR_BASE = 0.25
 
 # Every zone's offset, and every change of it, is a whole number of quarter hours.
 _QUARTER = 15
+_HOURS = [f"hour_{hour}_mw" for hour in range(24)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +92,7 @@ class Energy:
 def hourly_energy(cleaned: pd.DataFrame, timezone: str) -> Energy:
     """One series' CLEANED rows as hourly energy. A reading that straddles an hour is shared out by time."""
     if cleaned.empty:
-        return Energy(timezone, date(1970, 1, 1), np.empty((0, 24)), np.empty((0, 24)), np.empty(0))
+        return _no_energy(timezone)
     starts, minutes = epoch_minutes(cleaned["interval_start"]), int(cleaned["interval_minutes"].iloc[0])
     edges = np.append(starts, starts[-1] + minutes)
     first, last = (pd.Timestamp(60 * int(at), unit="s", tz=timezone).date() for at in (edges[0], edges[-1] - 1))
@@ -123,12 +124,16 @@ def add_up(parts: Sequence[Energy]) -> Energy:
 
     One that falls silent is carried on from its last day, and lowers the total's soundness by its share of the size.
     """
-    parts = [part for part in parts if part.days] or parts[:1]
-    first = min(part.first_day for part in parts)
-    days = (max(part.end for part in parts) - first).days
-    if not days:
-        return parts[0]
-    load_mw, sound_mw, size_mw = np.zeros((days, 24)), np.zeros(days), np.zeros(days)
+    until = max(part.end for part in parts)
+    return total_energy(energy_sums(parts, until), parts[0].timezone)
+
+
+def energy_sums(parts: Sequence[Energy], until: date) -> pd.DataFrame:
+    """What some series add to a total on each `day` before `until`. Such frames can be added to each other."""
+    parts = [part.between(part.first_day, until) for part in parts if part.days and part.first_day < until]
+    first = min((part.first_day for part in parts), default=until)
+    days = (until - first).days
+    load_mw, sound_mw, size_mw, read = np.zeros((days, 24)), np.zeros(days), np.zeros(days), np.zeros(days)
     for part in parts:
         rows = slice((part.first_day - first).days, days)
         own_mw = pd.DataFrame(part.load_mw).reindex(range(days - rows.start)).ffill().fillna(0).to_numpy()
@@ -136,8 +141,23 @@ def add_up(parts: Sequence[Energy]) -> Energy:
         load_mw[rows] += own_mw
         size_mw[rows] += usual_mw
         sound_mw[rows][: part.days] += usual_mw[: part.days] * part.sound
-    timezone = parts[0].timezone
-    return Energy(timezone, first, load_mw, clock_hours(timezone, first, days), sound_mw / size_mw)
+        read[rows][: part.days] += 1
+    sums = pd.DataFrame(load_mw, pd.date_range(first, periods=days, name="day"), _HOURS)
+    return sums.assign(sound_mw=sound_mw, size_mw=size_mw, read=read)
+
+
+def total_energy(sums: pd.DataFrame, timezone: str) -> Energy:
+    """The total of `energy_sums`, up to the last day that any series has."""
+    if sums.empty:
+        return _no_energy(timezone)
+    rows = sums.iloc[: np.flatnonzero(sums["read"])[-1] + 1]
+    first, sound = rows.index[0].date(), (rows["sound_mw"] / rows["size_mw"]).to_numpy()
+    load_mw = np.ascontiguousarray(rows[_HOURS])
+    return Energy(timezone, first, load_mw, clock_hours(timezone, first, len(rows)), sound)
+
+
+def _no_energy(timezone: str) -> Energy:
+    return Energy(timezone, date(1970, 1, 1), np.empty((0, 24)), np.empty((0, 24)), np.empty(0))
 
 
 def clock_hours(timezone: str, first: date, days: int) -> Floats:

@@ -1,7 +1,7 @@
 """What the members are given: a series as it was known on an issue date."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, time
 
@@ -50,15 +50,7 @@ class History:
 
     @classmethod
     def of_group(cls, name: str, members: Sequence["History"]) -> "History":
-        """The total keeps the calendar that most of its load was given.
-
-        A special day of that calendar stays a holiday if it is one for any of those series.
-        """
-        sharing: dict[Calendar | None, list[History]] = defaultdict(list)
-        for one in members:
-            sharing[one.given_calendar].append(one)
-        largest = max(sharing.values(), key=lambda some: sum(map(_first_size_mw, some)))
-        calendar = max((one.calendar for one in largest), key=lambda one: len(one.own_holidays))
+        calendar = group_calendar((one.given_calendar, one.calendar, one.first_size_mw) for one in members)
         metered = add_up([one.actual for one in members]) if any(one.metered for one in members) else None
         parts = tuple(part for one in members for part in one.parts)
         return cls(name, add_up([one.energy for one in members]), calendar, metered=metered, parts=parts)
@@ -66,6 +58,12 @@ class History:
     @property
     def actual(self) -> Energy:
         return self.metered or self.energy
+
+    @property
+    def first_size_mw(self) -> float:
+        """From the first weeks, so that a backtest's choice does not rest on load that came after its issue dates."""
+        first_mw = np.abs(self.actual.daily_mw[self.actual.known][:_SIZED_ON_DAYS])
+        return float(first_mw.mean()) if len(first_mw) else 0.0
 
     def on(self, issue_date: date) -> "History":
         return replace(self, energy=self.energy.before(issue_date), issue_date=issue_date)
@@ -76,8 +74,14 @@ class History:
         return -np.inf if (self.energy.daily_mw < 0).any() else 0.0
 
 
-def _first_size_mw(history: History) -> float:
-    """From the first weeks, so that a backtest's choice does not rest on load that came after its issue dates."""
-    energy = history.actual
-    first_mw = np.abs(energy.daily_mw[energy.known][:_SIZED_ON_DAYS])
-    return float(first_mw.mean()) if len(first_mw) else 0.0
+def group_calendar(members: Iterable[tuple[Calendar | None, Calendar, float]]) -> Calendar:
+    """From each series' given calendar, its own, and its size. The total keeps what most of its load was given.
+
+    A special day of that calendar stays a holiday if it is one for any of those series.
+    """
+    own: dict[Calendar | None, list[Calendar]] = defaultdict(list)
+    sizes_mw: dict[Calendar | None, float] = defaultdict(float)
+    for given, calendar, size_mw in members:
+        own[given].append(calendar)
+        sizes_mw[given] += size_mw
+    return max(own[max(sizes_mw, key=sizes_mw.__getitem__)], key=lambda one: len(one.own_holidays))

@@ -100,8 +100,9 @@ def series_html(rows: SeriesRows, findings: list[Finding], download: Callable[[s
 
 
 def page_html(night: Night, findings: list[Finding], is_served: bool, **parts: Any) -> str:
+    """The list of series has those that need attention first, in the order of `findings`, and then the largest."""
     flagged = dict.fromkeys(finding.series_id for finding in findings if finding.series_id)
-    names = dict.fromkeys([*night.peaks_mw, *flagged])
+    names = dict.fromkeys([*flagged, *night.peaks_mw])
     index = [[name, power(night.peaks_mw.get(name)), int(name in flagged)] for name in names]
     return document("page.html", is_served, night=night, lines=lines_of(findings), index=index, **parts)
 

@@ -4,7 +4,8 @@
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 
 import numpy as np
@@ -25,30 +26,73 @@ _ENTRY = np.dtype([("digest", "<u8"), ("data_version", "<i4"), ("issue_day", "<i
 _EPOCH = date(1970, 1, 1)
 
 
-def write_actuals(connection: Connection, run: Run, started_at: datetime, cleaned: pd.DataFrame) -> Spans:
-    if cleaned.empty:
+@dataclass(frozen=True, eq=False)
+class WholeHistory:
+    """The `day_digests` of some series, and a way to read their rows, which few nights need."""
+
+    digests: pd.DataFrame
+    read: Callable[[], pd.DataFrame]
+
+
+def day_digests(cleaned: pd.DataFrame, timezone: str) -> pd.DataFrame:
+    """`series_id`, `day` as days since 1970, and the `digest` of that day's CLEANED rows."""
+    rows = _days(cleaned, timezone).assign(digest=_hashes(cleaned))
+    return rows.groupby(["series_id", "day"], as_index=False)["digest"].sum()
+
+
+def days_since(cleaned: pd.DataFrame, first: date, timezone: str) -> pd.DataFrame:
+    return cleaned[_days(cleaned, timezone)["day"].to_numpy() >= day_number(first)]
+
+
+def write_actuals(
+    connection: Connection,
+    run: Run,
+    started_at: datetime,
+    cleaned: pd.DataFrame,
+    history: WholeHistory | None = None,
+    kept_days: int | None = None,
+) -> Spans:
+    """`cleaned` holds whole days: all of them, or the newest of `history`. Each series keeps its last `kept_days`."""
+    if history is None and cleaned.empty:
         return {}
-    starts = epoch_minutes(cleaned["interval_start"])
-    days = wall_minutes(starts + cleaned["interval_minutes"].to_numpy() - 1, run.timezone) // DAY_MINUTES
-    hashes = _hashes(cleaned, starts)
-    rows_of = cleaned.groupby("series_id", sort=True, observed=True).indices
+    digests = day_digests(cleaned, run.timezone) if history is None else history.digests
+    changed, outlived = _enter_days(connection, run, started_at, digests, kept_days)
+    spans = _spans(changed)
+    for span, series in (*spans.items(), *_spans(outlived).items()):
+        execute(connection, f"DELETE FROM load_actual WHERE {IN_SPAN}", span_params(span, series, run.timezone))
+    if not spans:
+        return spans
+    rows = _rows_of(changed, cleaned, run.timezone)
+    if history is not None and len(rows[["series_id", "day"]].drop_duplicates()) < sum(map(len, changed.values())):
+        rows = _rows_of(changed, history.read(), run.timezone)
+    written = rows[["series_id", "interval_start", "interval_minutes", "raw_mw", "clean_mw", "flag"]]
+    if ESTIMATED in rows:
+        written = written.assign(**{ESTIMATED: rows[ESTIMATED].eq(True).astype(int)})
+    day = pd.arrays.ArrowExtensionArray(pa.array(rows["day"].to_numpy(np.int32), pa.date32()))
+    insert_frame(connection, "load_actual", written.assign(day=day))
+    return spans
+
+
+def _enter_days(
+    connection: Connection, run: Run, started_at: datetime, digests: pd.DataFrame, kept_days: int | None
+) -> tuple[dict[str, Ints], dict[str, Ints]]:
+    """Bring each series' ledger up to date. Returns its days that have changed, and those that are no longer kept."""
+    rows_of = digests.groupby("series_id").indices
     sql = "SELECT * FROM actual_ledger WHERE series_id IN :series"
     ledgers = {row.series_id: row for row in select_frame(connection, sql, {"series": list(rows_of)}).itertuples()}
-
-    spans: Spans = defaultdict(list)
-    to_write = []
+    days, digest = digests["day"].to_numpy(), digests["digest"].to_numpy()
+    changed, outlived = {}, {}
     for series_id, rows in rows_of.items():
         known = ledgers.get(series_id)
         first, ledger = _covering(known, int(days[rows].min()), int(days[rows].max()))
-        places = days[rows] - first
-        digests = np.zeros(len(ledger), dtype=np.uint64)
-        np.add.at(digests, places, hashes[rows])
+        found = np.zeros(len(ledger), dtype=np.uint64)
+        found[days[rows] - first] = digest[rows]
+        dropped = max(len(ledger) - (kept_days or len(ledger)), 0)
+        outlived[series_id] = first + np.flatnonzero(ledger["digest"][:dropped])
+        first, ledger, found = first + dropped, ledger[dropped:], found[dropped:]
         # A run that starts later with a lower version reads a restored or rebuilt lake, and is believed.
         is_rebuilt = known is not None and started_at > known.started_at
-        changed = _enter(ledger, digests, run, is_rebuilt)
-        to_write.append(rows[changed[places]])
-        for span in _spans(np.flatnonzero(changed) + first):
-            spans[span].append(str(series_id))
+        changed[series_id] = first + np.flatnonzero(_enter(ledger, found, run, is_rebuilt))
         execute(
             connection,
             """INSERT INTO actual_ledger VALUES (:series_id, :started_at, :first_day, :days) ON CONFLICT (series_id)
@@ -60,16 +104,22 @@ def write_actuals(connection: Connection, run: Run, started_at: datetime, cleane
                 "days": ledger.tobytes(),
             },
         )
+    return changed, outlived
 
-    for span, series in spans.items():
-        execute(connection, f"DELETE FROM load_actual WHERE {IN_SPAN}", span_params(span, series, run.timezone))
-    rows = np.concatenate(to_write)
-    written = cleaned[["series_id", "interval_start", "interval_minutes", "raw_mw", "clean_mw", "flag"]].iloc[rows]
-    if ESTIMATED in cleaned:
-        written = written.assign(**{ESTIMATED: cleaned[ESTIMATED].iloc[rows].eq(True).astype(int)})
-    day = pd.arrays.ArrowExtensionArray(pa.array(days[rows].astype(np.int32), pa.date32()))
-    insert_frame(connection, "load_actual", written.assign(day=day))
-    return spans
+
+def _days(cleaned: pd.DataFrame, timezone: str) -> pd.DataFrame:
+    ends = epoch_minutes(cleaned["interval_start"]) + cleaned["interval_minutes"].to_numpy(np.int64)
+    days = wall_minutes(ends - 1, timezone) // DAY_MINUTES
+    return pd.DataFrame({"series_id": cleaned["series_id"].astype("str").array, "day": days})
+
+
+def _rows_of(days: Mapping[str, Ints], cleaned: pd.DataFrame, timezone: str) -> pd.DataFrame:
+    """The rows of those days of each series, with their `day`."""
+    keys = _days(cleaned, timezone)
+    day, is_wanted = keys["day"].to_numpy(), np.zeros(len(keys), bool)
+    for series_id, rows in keys.groupby("series_id").indices.items():
+        is_wanted[rows] = np.isin(day[rows], days[series_id])
+    return cleaned.assign(day=day)[is_wanted]
 
 
 # The times are there for the index; they reach back a day, as an interval belongs to the day in which it ends.
@@ -84,14 +134,14 @@ def span_params(span: tuple[date, date], series: list[str], timezone: str) -> di
     return {"series": series, "first": first, "last": last, "since": since, "until": until}
 
 
-def _hashes(cleaned: pd.DataFrame, starts: Ints) -> NDArray[np.uint64]:
+def _hashes(cleaned: pd.DataFrame) -> NDArray[np.uint64]:
     values = cleaned[["interval_minutes", "raw_mw", "clean_mw"]].astype(float).fillna(np.inf)
     flags = cleaned["flag"].astype("str").fillna("")
     if ESTIMATED in cleaned:
         # Within the flag, so that a day without estimates keeps the digest that is stored for it.
         flags = flags.mask(cleaned[ESTIMATED].eq(True), flags + ESTIMATED)
-    flags = flags.astype("category")
-    return np.asarray(pd.util.hash_pandas_object(values.assign(start=starts, flag=flags), index=False))
+    rows = values.assign(start=epoch_minutes(cleaned["interval_start"]), flag=flags.astype("category"))
+    return np.asarray(pd.util.hash_pandas_object(rows, index=False))
 
 
 def _covering(known: tuple | None, first: int, last: int) -> tuple[int, NDArray[np.void]]:
@@ -122,7 +172,9 @@ def _enter(ledger: NDArray[np.void], digests: NDArray[np.uint64], run: Run, is_r
     return np.asarray(changed)
 
 
-def _spans(days: Ints) -> Iterator[tuple[date, date]]:
-    for span in np.split(days, np.flatnonzero(np.diff(days) > 1) + 1):
-        if len(span):
-            yield _EPOCH + timedelta(int(span[0])), _EPOCH + timedelta(int(span[-1]))
+def _spans(days_of: Mapping[str, Ints]) -> Spans:
+    spans: Spans = defaultdict(list)
+    for series_id, days in days_of.items():
+        for span in filter(len, np.split(days, np.flatnonzero(np.diff(days) > 1) + 1)):
+            spans[_EPOCH + timedelta(int(span[0])), _EPOCH + timedelta(int(span[-1]))].append(series_id)
+    return spans

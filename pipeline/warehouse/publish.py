@@ -11,7 +11,7 @@ from sqlalchemy import Connection
 
 from pipeline.core import frames
 from pipeline.warehouse.accuracy import rescore
-from pipeline.warehouse.actuals import write_actuals
+from pipeline.warehouse.actuals import WholeHistory, write_actuals
 from pipeline.warehouse.database import Warehouse
 from pipeline.warehouse.events import write_events
 from pipeline.warehouse.runs import Run, end_run, enter_run, record_checks
@@ -23,6 +23,7 @@ class ShardFrames:
     """Frames of core/frames.py; any may be left out. `weather` is CLEANED_WEATHER, of which the repairs are kept.
 
     `events` is LOAD_EVENT, and the whole account of each series in `status`: with its columns and no rows, it clears.
+    With a `history`, `cleaned` need only hold the newest days.
     """
 
     forecast: pd.DataFrame = field(default_factory=pd.DataFrame)
@@ -35,9 +36,12 @@ class ShardFrames:
     weather: pd.DataFrame = field(default_factory=pd.DataFrame)
     checks: pd.DataFrame = field(default_factory=pd.DataFrame)
     events: pd.DataFrame = field(default_factory=pd.DataFrame)
+    history: WholeHistory | None = None
 
 
-def publish_night(warehouse: Warehouse, run: Run, shards: Iterable[ShardFrames]) -> None:
+def publish_night(
+    warehouse: Warehouse, run: Run, shards: Iterable[ShardFrames], actual_days: int | None = None
+) -> None:
     """Publish all shards or none, and mark the run a success; `finish_run` may then say more.
 
     A retry changes nothing. A rerun replaces what the views show and keeps what was published before.
@@ -49,7 +53,7 @@ def publish_night(warehouse: Warehouse, run: Run, shards: Iterable[ShardFrames])
             record_checks(connection, run, shard.checks, replace=False)
             _write_weather(connection, shard.weather, shard.weather_effect)
             write_events(connection, run, shard.status.get("series_id", ()), shard.events)
-            spans = write_actuals(connection, run, started_at, shard.cleaned)
+            spans = write_actuals(connection, run, started_at, shard.cleaned, shard.history, actual_days)
             if len(shard.forecast):
                 publications = _write_publications(connection, run, started_at, published_at, shard)
                 _write_history(connection, run, publications["publication_id"], shard)

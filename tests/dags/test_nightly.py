@@ -27,7 +27,7 @@ TEMPLATE_NAME = "{{ 7 * 7 }}"
 @pytest.fixture(scope="module")
 def site(tmp_path_factory, postgres):
     """Its warehouse is a PostgreSQL that only an Airflow connection names. The night's run is at local midnight,
-    when UTC is still on the day before."""
+    when UTC is still on the day before. It has more shards than this Airflow will map tasks."""
     folder = tmp_path_factory.mktemp("site")
     zone = next(zone for zone in ("Pacific/Kiritimati", "Asia/Tokyo") if datetime.now(ZoneInfo(zone)).hour < 22)
     today = datetime.now(ZoneInfo(zone)).date()
@@ -36,7 +36,7 @@ def site(tmp_path_factory, postgres):
     options = {"path": str(folder / "alerts"), "subject": "{{ alert.subject }}", "text": "{{ alert.text }}"}
     notify = [{"notifier": "no.such.Notifier"}, {"notifier": "their_notifier.ToFile", "options": options}]
     settings = {"timezone": zone, "run_at": "00:00", "alerts": {"late_after_minutes": 1, "notify": notify}}
-    settings["monthly"] = {"issue_days_before": 3}
+    settings |= {"monthly": {"issue_days_before": 3}, "shard_size": 1}
     config = write_site(folder, meters, warehouse="${GRIDCAST_WAREHOUSE}", **settings)
 
     (folder / "dags").mkdir()
@@ -51,6 +51,7 @@ def site(tmp_path_factory, postgres):
         scheduled=True,
         AIRFLOW__CORE__DAGS_FOLDER=str(folder / "dags"),
         AIRFLOW__CORE__PLUGINS_FOLDER=str(folder / "plugins"),
+        AIRFLOW__CORE__MAX_MAP_LENGTH="1",
         AIRFLOW__CORE__DAGS_ARE_PAUSED_AT_CREATION="True",
         AIRFLOW_CONN_GRIDCAST_WAREHOUSE=json.dumps(connection),
     ) as airflow:

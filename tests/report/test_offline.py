@@ -57,7 +57,12 @@ def test_a_fleets_report_is_searched_shared_and_downloaded_offline(fleet, browse
 
     tab = opened(browser, file)
     wait_for_charts(tab)
-    expect(tab.locator("#unlisted")).to_have_text("21 more: search for them.")
+    expect(tab.locator("#listed")).to_have_text("1 to 40 of 61")
+    listed = tab.locator("#matches a span:first-child").all_text_contents()
+    tab.get_by_label("Next series").click()
+    expect(tab.locator("#listed")).to_have_text("41 to 61 of 61")
+    expect(tab.get_by_label("Next series")).to_be_disabled()
+    assert listed + tab.locator("#matches a span:first-child").all_text_contents() == [ODD, *FEEDERS]
     tab.locator("#attention li a").click()
     expect(tab.locator("h2.name")).to_have_text(ODD)
     wait_for_charts(tab)

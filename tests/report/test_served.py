@@ -8,9 +8,10 @@ from datetime import timedelta
 import pandas as pd
 import pytest
 
+from pipeline.core.groups import groups_of
 from pipeline.core.settings import parse_settings
 from pipeline.report import served
-from pipeline.steps.nightly.totals import with_totals
+from pipeline.steps.nightly.totals import shares_of, with_totals
 from pipeline.warehouse import execute, fail_run
 from pipeline.warehouse.publish import publish_night
 from tests.support.made_nights import ZONE, night, run_of
@@ -72,8 +73,9 @@ def test_the_page_shows_the_warehouses_numbers(config, warehouse):
 
 def test_a_groups_total_says_where_its_members_are(config, warehouse):
     site = parse_settings({"timezone": ZONE, "country": "DE", "meters": [{"path": "a"}], "groups": {"all": "*"}})
-    shards = [(whole_night(DAY, ["a", "b"]), pd.DataFrame())]
-    publish_night(warehouse, run_of(DAY), with_totals(site, ["a", "b"], shards))
+    shard, groups = whole_night(DAY, ["a", "b"]), groups_of(site, ["a", "b"])
+    shares = shares_of(groups, shard, pd.DataFrame())
+    publish_night(warehouse, run_of(DAY), with_totals(site, groups, [(shard, shares)]))
     total, single = words(served.page()), words(served.page("a"))
     assert "the sum of its series' forecasts" in total and "Weights in the blend" not in total
     assert "the sum of its series' forecasts" not in single and "Weights in the blend" in single

@@ -1,5 +1,6 @@
 from datetime import date, timedelta
 
+import pandas as pd
 import psycopg
 import pytest
 
@@ -10,7 +11,7 @@ from pipeline.warehouse.analyst import grant_analyst
 from pipeline.warehouse.publish import publish_night
 from pipeline.warehouse.retention import prune_rows
 from pipeline.warehouse.statements import now
-from tests.support.made_nights import night, run_of
+from tests.support.made_nights import FIRST_DAY, night, run_of
 
 DAY, NEXT = date(2024, 3, 22), date(2024, 3, 23)
 
@@ -63,3 +64,19 @@ def test_running_an_old_date_again_keeps_the_scores_of_its_neighbours_whose_memb
     publish_night(warehouse, run_of(days[1], "again"), [night(days[1], error=5)])
     scores = warehouse.query("SELECT lead_day, bias_mw FROM forecast_accuracy WHERE model = 'blend' ORDER BY day, 1")
     assert scores.to_numpy().tolist() == [[1, 2], [1, 5], [2, 4], [1, 2], [2, 10], [1, 2], [2, 4]]
+
+
+def test_actuals_are_kept_for_as_many_days_as_asked_and_come_back_when_more_are(warehouse):
+    def days():
+        return warehouse.query("SELECT DISTINCT day FROM load_actual ORDER BY day")["day"].tolist()
+
+    later = DAY + timedelta(5)
+    publish_night(warehouse, run_of(DAY), [night(DAY)])
+    publish_night(warehouse, run_of(later), [night(later)], actual_days=2)
+    assert days() == [later - timedelta(2), later - timedelta(1)]
+    publish_night(warehouse, run_of(NEXT), [night(NEXT)], actual_days=2)
+    assert days() == [later - timedelta(2), later - timedelta(1)]
+    assert len(warehouse.query("SELECT * FROM forecast_accuracy")) == 0
+
+    publish_night(warehouse, run_of(later, "again"), [night(later)])
+    assert days() == list(pd.date_range(FIRST_DAY, later - timedelta(1)).date)

@@ -11,7 +11,10 @@ Days = Annotated[int, Field(ge=1, le=36500)]
 
 
 class KeepSettings(Section):
-    """For how many days after it was written each thing is kept. Nightly forecasts stay by default."""
+    """For how many days after it was written each thing is kept. Nightly forecasts and readings stay by default.
+
+    `actual_days` counts back from each series' newest reading, and covers at least the 90 days that the page reviews.
+    """
 
     staging_days: Days = 3
     model_days: Days = 35
@@ -20,6 +23,7 @@ class KeepSettings(Section):
     model_fit_days: Days = 400
     member_forecast_days: Days | None = None
     forecast_days: Days | None = None
+    actual_days: Annotated[Days, Field(ge=100)] | None = None
 
 
 class OperationsSettings(Section):

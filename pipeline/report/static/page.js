@@ -1,4 +1,4 @@
-// The search, the choice of date, the link to share and, in a file, the change of series.
+// The list of series and its search, the choice of date, the link to share and, in a file, the change of series.
 const LISTED = 40;
 const byId = (id) => document.getElementById(id);
 const main = byId("series");
@@ -20,15 +20,17 @@ function element(tag, properties, ...children) {
 function matching() {
   const text = byId("search").value.trim().toLowerCase();
   const found = index.filter(([name]) => text.split(/\s+/).every((word) => name.toLowerCase().includes(word)));
-  const first = text || main.dataset.series.toLowerCase();
-  const place = found.findIndex(([name]) => name.toLowerCase() === first);
-  if (place >= (text ? 0 : LISTED)) found.unshift(...found.splice(place, 1));
+  const exact = found.findIndex(([name]) => name.toLowerCase() === text);
+  if (exact > 0) found.unshift(...found.splice(exact, 1));
   return found;
 }
 
-function listSeries() {
+let firstListed = 0;
+
+function listSeries(first) {
   const found = matching();
-  const items = found.slice(0, LISTED).map(([name, peak, needsAttention]) => {
+  firstListed = first;
+  const items = found.slice(first, first + LISTED).map(([name, peak, needsAttention]) => {
     const label = element("span", { className: needsAttention ? "warning" : "", title: name }, name);
     const link = element("a", { href: addressOf(name) }, label, element("span", { className: "muted" }, peak));
     if (name === main.dataset.series) link.ariaCurrent = "page";
@@ -36,8 +38,16 @@ function listSeries() {
     return element("li", {}, link);
   });
   byId("matches").replaceChildren(...items);
-  const more = found.length - items.length;
-  byId("unlisted").textContent = more ? `${more.toLocaleString("en")} more: search for them.` : found.length ? "" : "No series matches.";
+  const [from, to, all] = [first + 1, first + items.length, found.length].map((count) => count.toLocaleString("en"));
+  byId("listed").textContent = found.length > LISTED ? `${from} to ${to} of ${all}` : found.length ? "" : "No series matches.";
+  byId("previous").hidden = byId("next").hidden = found.length <= LISTED;
+  byId("previous").disabled = first === 0;
+  byId("next").disabled = first + LISTED >= found.length;
+}
+
+function listAroundShown() {
+  const place = matching().findIndex(([name]) => name === main.dataset.series);
+  listSeries(LISTED * Math.floor(Math.max(place, 0) / LISTED));
 }
 
 const opening = { name: main.dataset.series, html: isFile ? main.innerHTML : "" };
@@ -61,7 +71,7 @@ async function showSeries() {
     if (html === null) main.querySelector("h2").textContent = name;
     main.dataset.series = name;
     if (main.getBoundingClientRect().top < 0) main.scrollIntoView();
-    listSeries();
+    listAroundShown();
   }
   await drawCharts();
 }
@@ -76,7 +86,9 @@ async function copyLink({ target: button }) {
   field.remove();
 }
 
-byId("search").addEventListener("input", listSeries);
+byId("search").addEventListener("input", () => listSeries(0));
+byId("previous").addEventListener("click", () => listSeries(firstListed - LISTED));
+byId("next").addEventListener("click", () => listSeries(firstListed + LISTED));
 byId("finder").addEventListener("submit", (event) => {
   event.preventDefault();
   location.href = addressOf(matching()[0]?.[0] ?? byId("search").value);
@@ -91,5 +103,6 @@ if (isFile) {
   byId("date").addEventListener("change", () => isTyping || byId("dates").requestSubmit());
   byId("copy").addEventListener("click", copyLink);
 }
-listSeries();
+if (new URLSearchParams(location.search).has("series")) listAroundShown();
+else listSeries(0);
 addEventListener("DOMContentLoaded", showSeries);

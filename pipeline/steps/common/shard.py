@@ -3,10 +3,12 @@
 from dataclasses import dataclass
 from datetime import timedelta
 from functools import cached_property
+from typing import Any
 
 import pandas as pd
 
 from pipeline.core.events import Event
+from pipeline.core.groups import Group, groups_of
 from pipeline.lake import Snapshot
 from pipeline.quality.validation_tables import Span
 from pipeline.steps.common.events import site_events, staged_events
@@ -33,6 +35,11 @@ class Shard:
         return {series_id: self.site.stations(series_id, self.snapshot) for series_id in self.series_ids}
 
     @cached_property
+    def groups(self) -> list[Group]:
+        """All of the site's, whichever shards their series are in."""
+        return groups_of(self.site.settings, self.snapshot.series) if self.site.settings.groups else []
+
+    @cached_property
     def events(self) -> tuple[Event, ...]:
         """The site's declared events as they stood when the run was planned: of every series, whenever known."""
         staged = staged_events(self.site, self.run.run_id)
@@ -54,6 +61,12 @@ class Shard:
 
     def read(self, name: str) -> pd.DataFrame:
         return self.site.lake.staging(self.run.run_id).read(self._name(name))
+
+    def write_json(self, name: str, value: Any) -> None:
+        self.site.lake.staging(self.run.run_id).write_json(self._name(name), value)
+
+    def read_json(self, name: str) -> Any:
+        return self.site.lake.staging(self.run.run_id).read_json(self._name(name))
 
     def remove(self, name: str) -> None:
         self.site.lake.staging(self.run.run_id).remove(self._name(name))

@@ -24,6 +24,8 @@ from pipeline.steps.nightly.last_look import last_look
 
 # Staged last: a shard that has it is whole.
 DONE = "forecast-checks"
+# Likewise for what is then worked out from the results.
+HANDED_IN, OUTLOOK = "day-digests", "outlook-checks"
 
 
 @batch()
@@ -78,7 +80,8 @@ def fall_back(
 
 def stage_results(shard: Shard, results: Mapping[str, Result], checks: pd.DataFrame) -> None:
     whole = Result.concat(results[name] for name in sorted(results))
-    shard.remove(DONE)
+    for name in (DONE, HANDED_IN, OUTLOOK):
+        shard.remove(name)
     for part in fields(Result):
         shard.write(f"result-{part.name}", getattr(whole, part.name))
     shard.write(DONE, checks)

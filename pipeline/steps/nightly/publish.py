@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import fields
+from dataclasses import replace
 
 import pandas as pd
 
@@ -15,8 +15,9 @@ from pipeline.steps.common.plan import Plan, read_plan
 from pipeline.steps.common.shard import Shard, open_shard
 from pipeline.steps.common.site import Site
 from pipeline.steps.nightly.clean import clean
-from pipeline.steps.nightly.forecast import DONE, fall_back, stage_results
-from pipeline.steps.nightly.totals import with_totals
+from pipeline.steps.nightly.forecast import DONE, HANDED_IN, fall_back, stage_results
+from pipeline.steps.nightly.hand_in import hand_in, handed_in
+from pipeline.steps.nightly.totals import Shares, with_totals
 from pipeline.warehouse.publish import ShardFrames, publish_night
 from pipeline.warehouse.runs import fail_run, finish_run
 
@@ -37,11 +38,14 @@ def publish(site: Site, run_id: str, causes: Mapping[int, str] | None = None) ->
         for shard in shards:
             if not shard.has(DONE):
                 _rescue(shard, (causes or {}).get(shard.index, "See the task's log."))
+            if not shard.has(HANDED_IN):
+                hand_in(shard)
         if not any(len(shard.read("result-status")) for shard in shards):
             checks = check_frame(checks, *(_checks(shard, set()) for shard in shards))
             outcome.add_checks(checks)
             raise GridcastError("\n".join([f"{plan.run.issue_date}: no series could be forecast.", *outcome.details]))
-        publish_night(site.warehouse, plan.run, _tallied(site, plan, shards, checks, outcome))
+        frames = _tallied(site, plan, shards, checks, outcome)
+        publish_night(site.warehouse, plan.run, frames, site.settings.keep.actual_days)
     except (Exception, KeyboardInterrupt) as error:
         with suppress(Exception):
             fail_run(site.warehouse, plan.run, cause_of(error), checks)
@@ -70,20 +74,16 @@ def _rescue(shard: Shard, cause: str) -> None:
 def _tallied(
     site: Site, plan: Plan, shards: list[Shard], checks: pd.DataFrame, outcome: Outcome
 ) -> Iterator[ShardFrames]:
-    in_lake = shards[0].snapshot.series
     outcome.add_checks(checks)
     yield ShardFrames(checks=checks)
-    for frames in with_totals(site.settings, in_lake, map(_staged, shards), only_some=plan.is_partial):
+    for frames in with_totals(site.settings, shards[0].groups, map(_staged, shards), only_some=plan.is_partial):
         outcome.add(frames)
         yield frames
 
 
-def _staged(shard: Shard) -> tuple[ShardFrames, pd.DataFrame]:
-    frames = {part.name: shard.read(f"result-{part.name}") for part in fields(Result)}
-    past_errors = frames.pop("past_errors")
-    if shard.has(_CHECKS_BY_STEP["clean"]):
-        frames |= {name: shard.read(name) for name in ("cleaned", "weather", "events")}
-    return ShardFrames(**frames, checks=_checks(shard, set(frames["status"]["series_id"]))), past_errors
+def _staged(shard: Shard) -> tuple[ShardFrames, Shares]:
+    frames, shares = handed_in(shard)
+    return replace(frames, checks=_checks(shard, set(frames.status["series_id"]))), shares
 
 
 def _checks(shard: Shard, published: set[str]) -> pd.DataFrame:

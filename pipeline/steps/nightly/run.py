@@ -16,6 +16,7 @@ from pipeline.steps.nightly.forecast import forecast
 from pipeline.steps.nightly.plan import plan_night
 from pipeline.steps.nightly.publish import publish
 from pipeline.steps.nightly.retrain import retrain
+from pipeline.steps.nightly.sum_up import sum_up
 
 
 def run_night(
@@ -33,7 +34,7 @@ def run_night(
     )
     progress("fitting the shared member")
     share(open_shard(site, planned.run.run_id, 0))
-    outcome = publish(site, planned.run.run_id, work_through(site, planned, shard_steps, workers, progress))
+    outcome = publish(site, planned.run.run_id, work_through(site, planned, _whole_shard, workers, progress))
     outcome.problems += follow_up(site, planned.run.run_id, keep_staged=False)
     return outcome
 
@@ -44,3 +45,8 @@ def shard_steps(shard: Shard) -> None:
 
     for step in (validate, clean, retrain, forecast):
         step(shard)
+
+
+def _whole_shard(shard: Shard) -> None:
+    shard_steps(shard)
+    sum_up(shard)

@@ -1,13 +1,13 @@
 """Adds the totals of the settings' groups to what a night publishes."""
 
 import logging
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 
 import pandas as pd
 
 from pipeline.core import frames
-from pipeline.core.groups import Group, groups_of
+from pipeline.core.groups import Group
 from pipeline.core.settings import Settings
 from pipeline.shortterm.results.totals import Sums, added, sums_of, total
 from pipeline.warehouse.publish import ShardFrames
@@ -15,57 +15,73 @@ from pipeline.warehouse.publish import ShardFrames
 logger = logging.getLogger(__name__)
 
 
+# For each group, what a shard's series add to its total, or why that could not be worked out.
+Shares = Mapping[str, Sums | str]
+
+
 @dataclass
 class _Growing:
     group: Group
     seen: set[str] = field(default_factory=set)
     sums: Sums | None = None
-    error: Exception | None = None
+    error: str | None = None
+
+
+def shares_of(groups: Iterable[Group], shard: ShardFrames, past_errors: pd.DataFrame) -> Shares:
+    """`shard.cleaned` holds every day that the totals are to have."""
+
+    def rows_of(series: frozenset[str], frame: pd.DataFrame, columns: tuple[str, ...]) -> pd.DataFrame:
+        rows = frame.reindex(columns=columns)
+        return rows[rows["series_id"].isin(series)].reset_index(drop=True)
+
+    present = set(shard.forecast.get("series_id", ()))
+    shares: dict[str, Sums | str] = {}
+    for group in groups:
+        if series := group.series & present:
+            try:
+                shares[group.name] = sums_of(
+                    rows_of(series, shard.forecast, frames.FORECAST),
+                    rows_of(series, shard.members, frames.MODEL_FORECAST),
+                    rows_of(series, shard.explanation, frames.EXPLANATION),
+                    rows_of(series, shard.cleaned, frames.CLEANED),
+                    rows_of(series, past_errors, frames.PAST_ERRORS),
+                )
+            except Exception as error:
+                logger.exception("The total of %s failed", group.name)
+                shares[group.name] = repr(error)
+    return shares
 
 
 def with_totals(
-    settings: Settings,
-    series_ids: Collection[str],
-    shards: Iterable[tuple[ShardFrames, pd.DataFrame]],
-    only_some: bool = False,
+    settings: Settings, groups: Iterable[Group], shards: Iterable[tuple[ShardFrames, Shares]], only_some: bool = False
 ) -> Iterator[ShardFrames]:
-    """Each shard, given with its PAST_ERRORS, and then each group. A group's failure costs only its own total.
+    """Each shard, and then each group. A group's failure costs only its own total.
 
     A run over `only_some` series leaves out the groups that it does not wholly cover.
     """
-    growing = [_Growing(group) for group in groups_of(settings, series_ids)]
+    growing = {group.name: _Growing(group) for group in groups}
     issue_date = None
-    for shard, past_errors in shards:
+    for shard, shares in shards:
         yield shard
         if growing and len(shard.forecast):
             issue_date = shard.forecast["issue_date"].iloc[0]
             present = set(shard.forecast["series_id"].unique())
-            for one in growing:
-                _add(one, one.group.series & present, shard, past_errors)
-    for one in growing:
+            for name in growing.keys() & shares.keys():
+                _add(growing[name], shares[name], present)
+    for one in growing.values():
         if issue_date is not None and not (only_some and one.seen != one.group.series):
             yield _published(one, settings, pd.Timestamp(issue_date))
 
 
-def _add(growing: _Growing, series: frozenset[str], shard: ShardFrames, past_errors: pd.DataFrame) -> None:
-    def theirs(frame: pd.DataFrame, columns: tuple[str, ...]) -> pd.DataFrame:
-        rows = frame.reindex(columns=columns)
-        return rows[rows["series_id"].isin(series)].reset_index(drop=True)
-
-    if not series:
+def _add(growing: _Growing, share: Sums | str, present: set[str]) -> None:
+    growing.seen |= growing.group.series & present
+    if isinstance(share, str):
+        growing.error = share
         return
     try:
-        sums = sums_of(
-            theirs(shard.forecast, frames.FORECAST),
-            theirs(shard.members, frames.MODEL_FORECAST),
-            theirs(shard.explanation, frames.EXPLANATION),
-            theirs(shard.cleaned, frames.CLEANED),
-            theirs(past_errors, frames.PAST_ERRORS),
-        )
-        growing.sums = sums if growing.sums is None else added(growing.sums, sums)
+        growing.sums = share if growing.sums is None else added(growing.sums, share)
     except Exception as error:
-        growing.error = error
-    growing.seen |= series
+        growing.error = repr(error)
 
 
 def _published(growing: _Growing, settings: Settings, issue_date: pd.Timestamp) -> ShardFrames:
@@ -76,11 +92,11 @@ def _published(growing: _Growing, settings: Settings, issue_date: pd.Timestamp) 
     def check(outcome: str, example: str | None) -> pd.DataFrame:
         return pd.DataFrame([(group.name, "group_total", outcome, len(problems), example)], columns=frames.DATA_QUALITY)
 
-    if growing.sums is None and growing.error is None:
+    if growing.error:
+        return ShardFrames(checks=check("critical", f"The total could not be made: {growing.error}"))
+    if growing.sums is None:
         return ShardFrames(checks=check("critical", problems[0] if problems else "Every series is retired."))
     try:
-        if growing.error or growing.sums is None:
-            raise growing.error or ValueError
         day = issue_date.date()
         found = total(group.name, growing.sums, len(growing.seen), day, settings.horizon_days, settings.timezone)
     except Exception as error:

@@ -7,13 +7,13 @@ from dataclasses import replace
 import pandas as pd
 
 from pipeline.core.errors import GridcastError
-from pipeline.core.groups import groups_of
+from pipeline.core.groups import Group
 from pipeline.steps.common.checks import Check, cause_of, check_frame
 from pipeline.steps.common.outcome import Outcome
 from pipeline.steps.common.plan import Plan, read_plan
 from pipeline.steps.common.shard import Shard, open_shard
 from pipeline.steps.common.site import Site
-from pipeline.steps.nightly.totals import with_totals
+from pipeline.steps.nightly.totals import Shares, shares_of, with_totals
 from pipeline.steps.update.forecast import DONE
 from pipeline.steps.update.plan import issue_time
 from pipeline.warehouse.publish import ShardFrames
@@ -56,22 +56,22 @@ def _tallied(
     site: Site, plan: Plan, shards: list[Shard], checks: pd.DataFrame, outcome: Outcome
 ) -> Iterator[ShardFrames]:
     """A total that lacks a failed shard's series is left out, since it would take the place of one that has them."""
-    in_lake = shards[0].snapshot.series
-    groups = {group.name: group.series for group in groups_of(site.settings, in_lake)}
+    groups = shards[0].groups
+    series_of = {group.name: group.series for group in groups}
     until: dict[str, pd.Timestamp] = {}
     yield ShardFrames(checks=checks)
     only_some = plan.is_partial or len(shards) < plan.shards
-    for frames in with_totals(site.settings, in_lake, map(_staged, shards), only_some):
+    for frames in with_totals(site.settings, groups, (_staged(shard, groups) for shard in shards), only_some):
         outcome.add(frames)
         if "readings_until" in frames.forecast:
             until |= frames.forecast.groupby("series_id")["readings_until"].max().to_dict()
         elif len(frames.forecast):
-            of_its_series = pd.Series([until.get(name) for name in groups[frames.forecast["series_id"].iloc[0]]])
+            of_its_series = pd.Series([until.get(name) for name in series_of[frames.forecast["series_id"].iloc[0]]])
             frames = replace(frames, forecast=frames.forecast.assign(readings_until=of_its_series.dropna().min()))
         yield frames
 
 
-def _staged(shard: Shard) -> tuple[ShardFrames, pd.DataFrame]:
+def _staged(shard: Shard, groups: list[Group]) -> tuple[ShardFrames, Shares]:
     forecast, readings, status = map(shard.read, ("update-forecast", "update-readings", "result-status"))
     frames = ShardFrames(forecast=forecast, cleaned=readings, status=status, checks=shard.read(DONE))
-    return frames, shard.read("update-past_errors")
+    return frames, shares_of(groups, frames, shard.read("update-past_errors"))

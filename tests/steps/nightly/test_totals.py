@@ -6,8 +6,9 @@ import pandas as pd
 import pytest
 
 from pipeline.core.frames import QUANTILE_COLUMNS
+from pipeline.core.groups import groups_of
 from pipeline.core.settings import parse_settings
-from pipeline.steps.nightly.totals import with_totals
+from pipeline.steps.nightly.totals import shares_of, with_totals
 from tests.support.made_nights import FIRST_DAY, ZONE, intervals, load_at, night
 
 DAY = date(2024, 3, 30)
@@ -22,7 +23,9 @@ def totals(shards, groups, known=None, only_some=False, **keys):
     settings = parse_settings({"timezone": ZONE, "country": "DE", "meters": [{"path": "a"}], "groups": groups, **keys})
     pairs = [shard if isinstance(shard, tuple) else (shard, pd.DataFrame()) for shard in shards]
     series = known or {one for shard, _ in pairs for one in shard.forecast["series_id"]}
-    return list(with_totals(settings, series, pairs, only_some))[len(shards) :]
+    groups = groups_of(settings, series)
+    shares = [(shard, shares_of(groups, shard, past_errors)) for shard, past_errors in pairs]
+    return list(with_totals(settings, groups, shares, only_some))[len(shards) :]
 
 
 def test_totals_add_up_over_shards_patterns_and_nested_groups():
