@@ -2,6 +2,7 @@
 
 import argparse
 import tempfile
+from datetime import timedelta
 from pathlib import Path
 
 from pipeline.core.threads import cap_threads
@@ -24,33 +25,39 @@ def main() -> None:
     parts = options.only or _PARTS
     with tempfile.TemporaryDirectory(prefix="gridcast-fleet-") as folder:
         if {"speed", "scale"} & set(parts):
-            _first_nights(Path(folder), options, "speed" in parts)
+            _two_nights(Path(folder), options, "speed" in parts)
         if "age" in parts:
             _later_nights(Path(folder), options.aged_series)
     if "accuracy" in parts:
         _accuracy(options.quarters)
 
 
-def _first_nights(folder: Path, options: argparse.Namespace, with_peers: bool) -> None:
-    from benchmarks.fleet.sites import ISSUE_DATE, deliver_history, write_settings
-    from benchmarks.fleet.tasks import measured_night
+def _two_nights(folder: Path, options: argparse.Namespace, with_peers: bool) -> None:
+    import pandas as pd
+
+    from benchmarks.fleet.sites import ISSUE_DATE, deliver_fleet, write_settings
+    from benchmarks.fleet.tasks import SHARD_STEPS, measured_night
     from benchmarks.fleet.versus import peer_seconds
 
-    nights = {}
+    nights, yesterday = {}, ISSUE_DATE - timedelta(1)
     for count in (options.series // 10, options.series):
         config = write_settings(folder / str(count))
-        deliver_history(config.parent, count)
-        nights[count] = measured_night(config, ISSUE_DATE)
-        print(f"A first night of {count} series\n{nights[count].round(1)}", flush=True)
-    small, large = nights.values()
-    print(f"Ten times the series: {large['seconds'].sum() / small['seconds'].sum():.2f} times the time")
-    print(f"Peak memory of a task: {large['memory_mb'].max():.0f} MB")
+        deliver_fleet(config.parent, count, until=yesterday)
+        first = measured_night(config, yesterday)
+        deliver_fleet(config.parent, count, until=ISSUE_DATE, since=yesterday)
+        table = nights[count] = pd.concat({"first": first, "ordinary": measured_night(config, ISSUE_DATE)}, axis=1)
+        seconds = table.xs("seconds", axis=1, level=1)
+        unspread = 100 * seconds.drop(list(SHARD_STEPS)).sum() / seconds.sum()
+        print(f"\n{count} series\n{table.round(1)}\nIn tasks that do not spread, %: {unspread.round(1).to_dict()}")
+        print(f"An ordinary night over the first: {seconds['ordinary'].sum() / seconds['first'].sum():.2f}", flush=True)
+    small, large = (table.xs("seconds", axis=1, level=1) for table in nights.values())
+    print(f"Ten times the series, times the time: {(large.sum() / small.sum()).round(2).to_dict()}")
     stored = config.parent / "var"
     for name, files in {"lake": "lake/**/*.*", "models": "models/*", "warehouse": "warehouse.db"}.items():
         print(f"Stored in the {name}: {sum(path.stat().st_size for path in stored.glob(files)) / 1e6:.0f} MB")
     if with_peers:
-        ours = large.loc[["retrain", "forecast"], "seconds"].sum()
-        print(f"\nTo fit and forecast {options.series} series\ngridcast, the tasks retrain and forecast: {ours:.0f} s")
+        ours = large.loc[["share", "retrain", "forecast"], "first"].sum()
+        print(f"\nTo fit and forecast {options.series} series\ngridcast's share, retrain and forecast: {ours:.0f} s")
         for name, seconds in peer_seconds(options.series, options.sample, options.global_sample).items():
             print(f"{name}: {seconds:.0f} s, {seconds / ours:.1f} times as long", flush=True)
 

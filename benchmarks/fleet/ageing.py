@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 from benchmarks.cases import Case
-from benchmarks.fleet.sites import ISSUE_DATE, at, deliver, deliver_history, fleet, write_settings
+from benchmarks.fleet.sites import ISSUE_DATE, at, deliver, deliver_fleet, fleet, write_settings
 from pipeline.core.frames import DATA_QUALITY
 from pipeline.shortterm.forecast import forecast_dates
 from pipeline.shortterm.results.rows import Result
@@ -30,7 +30,7 @@ def aged_site(folder: Path, count: int, nights: int) -> Path:
     """
     config, first, last = write_settings(folder), ISSUE_DATE - timedelta(nights), ISSUE_DATE - timedelta(1)
     site, cases = open_site(config), list(fleet(range(count)))
-    deliver_history(folder, count, until=first - timedelta(1))
+    deliver_fleet(folder, count, until=first - timedelta(1))
     for day, shard in _replayed(site, cases, [first + timedelta(night) for night in range(nights - 1)]):
         deliver(folder, str(day), cases, day - timedelta(1), day)
         run = Run(f"nightly-{day}", "nightly", day, site.settings.timezone, data_version=ingest(site).version)

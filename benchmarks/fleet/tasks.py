@@ -23,7 +23,7 @@ from pipeline.steps.nightly.follow_up import follow_up
 from pipeline.steps.nightly.plan import plan_night
 from pipeline.steps.nightly.publish import publish
 
-_SHARD_STEPS = ("validate", "clean", "retrain", "forecast", "sum_up")
+SHARD_STEPS = ("validate", "clean", "retrain", "forecast", "sum_up")
 _context = multiprocessing.get_context("forkserver")
 _context.set_forkserver_preload(["pipeline.steps.nightly.run", "pipeline.steps.nightly.validate"])
 
@@ -41,12 +41,12 @@ def measured_night(config: Path, issue_date: date) -> pd.DataFrame:
     planned = task("plan", plan_night, issue_date, task("ingest", ingest_for_run))
     task("share", _share, planned.run.run_id)
     for index in range(planned.shards):
-        for name in _SHARD_STEPS:
+        for name in SHARD_STEPS:
             task(name, _shard_step, name, planned.run.run_id, index)
     outcome = task("publish", publish, planned.run.run_id)
-    problems = [*outcome.problems, *task("follow_up", follow_up, planned.run.run_id, False)]
-    if problems:
-        raise SystemExit(f"The night was degraded, so its time means nothing: {problems}")
+    problems = task("follow_up", follow_up, planned.run.run_id, False)
+    if problems or outcome.fallbacks or outcome.lost:
+        raise SystemExit(f"Not all was forecast, so the time means nothing: {[*outcome.details, *problems]}")
     return pd.DataFrame(rows).groupby("task", sort=False).agg({"seconds": "sum", "memory_mb": "max"})
 
 
