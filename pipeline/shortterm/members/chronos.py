@@ -31,7 +31,7 @@ class Chronos(Section):
     @model_validator(mode="after")
     def _is_installed(self) -> "Chronos":
         if not find_spec("chronos"):
-            raise ValueError("this member needs an extra. Install it with: pip install 'gridcast[chronos]'")
+            raise ValueError("this member needs an extra. In gridcast's folder, run: pip install '.[chronos]'")
         return self
 
     @property
