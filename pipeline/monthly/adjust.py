@@ -39,25 +39,27 @@ class MonthAdjustment:
         return float(factor * energy_mwh + self.add_mwh[days].sum()), float(scale_mwh)
 
 
+ADJUSTMENT_PARTS = [part.name for part in fields(MonthAdjustment)]
+
+
 def month_adjustment(history: History, month: date) -> MonthAdjustment:
-    if any(adjustments != Adjustments() for _, adjustments in history.parts):
-        return MonthAdjustment(*adjustment_sums(history, month))
-    return MonthAdjustment(*np.zeros((len(fields(MonthAdjustment)), days_in(month))))
+    if history.summed_adjustment is not None:
+        return MonthAdjustment(*history.summed_adjustment)
+    if history.adjustments == Adjustments():
+        return MonthAdjustment(*np.zeros((len(ADJUSTMENT_PARTS), days_in(month))))
+    return MonthAdjustment(*adjustment_parts(history, month))
 
 
-def adjustment_sums(history: History, month: date) -> Floats:
-    """The fields of a MonthAdjustment, (fields, days). Those of several series add up to their total's."""
-    zone, days = history.calendar.timezone, days_in(month)
+def adjustment_parts(history: History, month: date) -> Floats:
+    """One series' MonthAdjustment as (parts, days). Those of several series add up to their total's."""
+    zone, days, adjustments = history.calendar.timezone, days_in(month), history.adjustments
     grid, issued = day_grid(zone, month, days, 60), minute_of(midnight(history.issue_date, zone))
-    hours, sums = hours_of_week(grid.start, zone), np.zeros((len(fields(MonthAdjustment)), days))
-    for energy, adjustments in history.parts:
-        usual_mw = np.abs(_weekly_profile(energy.before(history.issue_date)))[hours]
-        add_mw, load_mw = (adjustments.adjusted(grid.start, one, zone) for one in (0 * usual_mw, usual_mw))
-        doubts_mw = [np.abs(doubt(grid.start, load_mw, zone) - load_mw) for doubt in adjustments.doubts]
-        spread_mw = usual_mw * adjustments.spread(grid.start, issued)
-        hourly = (usual_mw, load_mw - add_mw, add_mw, spread_mw, np.max([0 * usual_mw, *doubts_mw], axis=0))
-        sums += [np.bincount(grid.day, one, days) for one in hourly]
-    return sums
+    usual_mw = np.abs(_weekly_profile(history.energy.before(history.issue_date)))[hours_of_week(grid.start, zone)]
+    add_mw, load_mw = (adjustments.adjusted(grid.start, one, zone) for one in (0 * usual_mw, usual_mw))
+    doubts_mw = [np.abs(doubt(grid.start, load_mw, zone) - load_mw) for doubt in adjustments.doubts]
+    spread_mw = usual_mw * adjustments.spread(grid.start, issued)
+    hourly = (usual_mw, load_mw - add_mw, add_mw, spread_mw, np.max([0 * usual_mw, *doubts_mw], axis=0))
+    return np.array([np.bincount(grid.day, one, days) for one in hourly])
 
 
 def _weekly_profile(energy: Energy) -> Floats:

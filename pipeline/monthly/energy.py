@@ -1,6 +1,5 @@
 """Hourly energy by local day, and the totals of months."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import cached_property, lru_cache
@@ -21,7 +20,6 @@ LEAST_ERROR_BASE = 0.25
 
 # Every zone's offset, and every change of it, is a whole number of quarter hours.
 _QUARTER = 15
-_HOURS = [f"hour_{hour}_mw" for hour in range(24)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +90,7 @@ class Energy:
 def hourly_energy(cleaned: pd.DataFrame, timezone: str) -> Energy:
     """One series' CLEANED rows as hourly energy. A reading that straddles an hour is shared out by time."""
     if cleaned.empty:
-        return _no_energy(timezone)
+        return no_energy(timezone)
     starts, minutes = epoch_minutes(cleaned["interval_start"]), int(cleaned["interval_minutes"].iloc[0])
     edges = np.append(starts, starts[-1] + minutes)
     first, last = (pd.Timestamp(60 * int(at), unit="s", tz=timezone).date() for at in (edges[0], edges[-1] - 1))
@@ -119,44 +117,7 @@ def hourly_energy(cleaned: pd.DataFrame, timezone: str) -> Energy:
     return Energy(timezone, first, load_mw, hours, sound)
 
 
-def add_up(parts: Sequence[Energy]) -> Energy:
-    """The total of several series. One that starts later adds nothing before its first day.
-
-    One that falls silent is carried on from its last day, and lowers the total's soundness by its share of the size.
-    """
-    until = max(part.end for part in parts)
-    return total_energy(energy_sums(parts, until), parts[0].timezone)
-
-
-def energy_sums(parts: Sequence[Energy], until: date) -> pd.DataFrame:
-    """What some series add to a total on each `day` before `until`. Such frames can be added to each other."""
-    parts = [part.between(part.first_day, until) for part in parts if part.days and part.first_day < until]
-    first = min((part.first_day for part in parts), default=until)
-    days = (until - first).days
-    load_mw, sound_mw, size_mw, read = np.zeros((days, 24)), np.zeros(days), np.zeros(days), np.zeros(days)
-    for part in parts:
-        rows = slice((part.first_day - first).days, days)
-        own_mw = pd.DataFrame(part.load_mw).reindex(range(days - rows.start)).ffill().fillna(0).to_numpy()
-        usual_mw = np.cumsum(np.abs(own_mw).mean(axis=1)) / np.arange(1, len(own_mw) + 1) + 1e-12
-        load_mw[rows] += own_mw
-        size_mw[rows] += usual_mw
-        sound_mw[rows][: part.days] += usual_mw[: part.days] * part.sound
-        read[rows][: part.days] += 1
-    sums = pd.DataFrame(load_mw, pd.date_range(first, periods=days, name="day"), _HOURS)
-    return sums.assign(sound_mw=sound_mw, size_mw=size_mw, read=read)
-
-
-def total_energy(sums: pd.DataFrame, timezone: str) -> Energy:
-    """The total of `energy_sums`, up to the last day that any series has."""
-    if sums.empty:
-        return _no_energy(timezone)
-    rows = sums.iloc[: np.flatnonzero(sums["read"])[-1] + 1]
-    first, sound = rows.index[0].date(), (rows["sound_mw"] / rows["size_mw"]).to_numpy()
-    load_mw = np.ascontiguousarray(rows[_HOURS])
-    return Energy(timezone, first, load_mw, clock_hours(timezone, first, len(rows)), sound)
-
-
-def _no_energy(timezone: str) -> Energy:
+def no_energy(timezone: str) -> Energy:
     return Energy(timezone, date(1970, 1, 1), np.empty((0, 24)), np.empty((0, 24)), np.empty(0))
 
 

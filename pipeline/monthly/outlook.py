@@ -8,7 +8,7 @@ import pandas as pd
 
 from pipeline.core.months import add_months, days_in, month_name, months_between
 from pipeline.core.settings.monthly import MonthlySettings
-from pipeline.monthly.adjust import MonthAdjustment, month_adjustment
+from pipeline.monthly.adjust import month_adjustment
 from pipeline.monthly.contract import exposure
 from pipeline.monthly.daily import daily_forecast
 from pipeline.monthly.distribution import NORMAL_P90, P90
@@ -22,14 +22,11 @@ ACTUAL = ("series_id", "month", "energy_mwh", "sound_share")
 _CORRELATION = 0.3
 
 
-def outlook(
-    history: History, issue_date: date, short_term: pd.DataFrame, adjustment: MonthAdjustment | None = None
-) -> dict[str, Any] | None:
+def outlook(history: History, issue_date: date, short_term: pd.DataFrame) -> dict[str, Any] | None:
     """One row for the issue date's month, or None if no day of the series is known.
 
     `short_term` has that night's `lead_day`, `energy_mwh`, `p10_mwh` and `p90_mwh`, each summed over a day.
     A past day without enough sound readings is estimated with the rest of the month, not counted as used.
-    `adjustment` is for a total whose history does not hold its series.
     """
     history, month = history.on(issue_date), add_months(issue_date, 0)
     if not history.energy.days:
@@ -46,8 +43,9 @@ def outlook(
     if rest.any():
         days = daily_forecast(history, month)
         rest_scale_mwh = NORMAL_P90 * days.spread_mwh(rest) / P90
-        adjustment = adjustment or month_adjustment(history, month)
-        rest_mwh, rest_scale_mwh = adjustment.apply(days.daily_mwh[rest].sum(), rest_scale_mwh, rest)
+        rest_mwh, rest_scale_mwh = month_adjustment(history, month).apply(
+            days.daily_mwh[rest].sum(), rest_scale_mwh, rest
+        )
         far = P90 * rest_scale_mwh
     energy_mwh = float(sum(parts.values()) + rest_mwh)
     scale_mwh = max(np.sqrt(near**2 + far**2 + 2 * _CORRELATION * near * far) / P90, 1e-9)

@@ -5,6 +5,7 @@ import pytest
 from pipeline.monthly.history import History
 from pipeline.monthly.month import Options, forecast_month
 from tests.support.accounts import LOAD, TODAY, changed, records_of
+from tests.support.totals import total_of
 
 MONTH = date(2024, 8, 1)
 OPTIONS = Options(past_months=2, issue_days_before=(MONTH - TODAY).days)
@@ -13,7 +14,7 @@ OPTIONS = Options(past_months=2, issue_days_before=(MONTH - TODAY).days)
 def published(loads, events=()):
     records = records_of(loads, events)
     parts = [History.of(name, records.account(name, TODAY), records.calendar) for name in records.first_readings]
-    rows = forecast_month(History.of_group("all", parts), MONTH, OPTIONS).forecast
+    rows = forecast_month(total_of(parts, TODAY, MONTH), MONTH, OPTIONS).forecast
     return rows[rows["is_published"]].iloc[0]
 
 

@@ -6,9 +6,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pipeline.monthly.energy import add_up, hourly_energy
+from pipeline.monthly.energy import hourly_energy
 from pipeline.monthly.temperature import daily_temperatures
 from tests.support.months import MONTH, ZONE, cleaned, history, total, weather, years
+from tests.support.totals import total_of
 
 ZONES = ["America/Chicago", "America/Santiago", "Asia/Kathmandu", "Australia/Lord_Howe", "America/Havana", ZONE]
 
@@ -44,10 +45,15 @@ def test_a_month_with_a_large_gap_or_an_open_end_has_no_total():
 
 def test_a_total_outlives_a_small_meter_but_not_a_large_one():
     load_mw = years("2024-01-01")["load"]
-    whole, small = history(load_mw).energy, history(load_mw[:"2024-02-20"] / 100).energy
-    assert add_up([whole, small]).total_mwh(MONTH) == pytest.approx(1.01 * total(load_mw), rel=0.003)
-    assert np.isnan(add_up([whole, history(load_mw[:"2024-02-20"]).energy]).total_mwh(MONTH))
-    joined = add_up([whole, history(load_mw["2024-03-01":]).energy])
+
+    def with_another(other_mw):
+        return total_of([history(load_mw), history(other_mw)], date(2024, 4, 2), date(2024, 4, 1)).energy
+
+    assert with_another(load_mw[:"2024-02-20"] / 100).total_mwh(MONTH) == pytest.approx(
+        1.01 * total(load_mw), rel=0.003
+    )
+    assert np.isnan(with_another(load_mw[:"2024-02-20"]).total_mwh(MONTH))
+    joined = with_another(load_mw["2024-03-01":])
     assert joined.total_mwh(MONTH) == pytest.approx(2 * total(load_mw))
     assert joined.total_mwh(date(2024, 2, 1)) == pytest.approx(total(load_mw, date(2024, 2, 1)))
 

@@ -80,10 +80,8 @@ def sums_of(
     }
 
 
-def added(first: Sums, second: Sums) -> Sums:
-    joined = {
-        name: pd.concat([sums for sums in (first[name], second[name]) if len(sums)] or [first[name]]) for name in first
-    }
+def added(*parts: Sums) -> Sums:
+    joined = {name: pd.concat([*filter(len, (sums[name] for sums in parts))] or [parts[0][name]]) for name in parts[0]}
     return {name: sums.groupby(level=sums.index.names).sum() for name, sums in joined.items()}
 
 

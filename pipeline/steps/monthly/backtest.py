@@ -1,7 +1,7 @@
 """Replays monthly runs on what the lake holds, and scores them. Nothing is published."""
 
 from collections.abc import Callable, Sequence
-from datetime import date
+from datetime import date, timedelta
 
 import pandas as pd
 
@@ -28,9 +28,10 @@ def backtest_site_months(
 
         def history_on(issue_date: date, name: str = name) -> History:
             progress(f"{name}, as of {issue_date}")
-            return histories.of(name, issue_date)
+            return histories.of(name, issue_date, issue_date + timedelta(settings.monthly.issue_days_before))
 
-        actual = histories.of(name, add_months(months[-1], 1)).actual
+        after = add_months(months[-1], 1)
+        actual = histories.of(name, after, after).actual
         parts.append(backtest_months(history_on, actual, months, Options.of(settings, name), site.lake.models))
     if histories.failures:
         raise StoreError(str(histories.failures[0].example))

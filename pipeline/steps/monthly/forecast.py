@@ -1,16 +1,24 @@
 """Forecasts the month for the series of one shard. One that fails does not cost the others theirs."""
 
-from collections.abc import Iterable, Mapping, Sequence
+import logging
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 import pandas as pd
 
+from pipeline.core.groups import Group
+from pipeline.monthly.history import History
 from pipeline.monthly.month import Options, forecast_month
 from pipeline.monthly.outlook import actuals
+from pipeline.monthly.totals import series_count
 from pipeline.monthly.validation_tables import SUITES, month_tables
+from pipeline.shortterm.results.totals import Sums
 from pipeline.steps.common.accounts import account_checks
 from pipeline.steps.common.checks import Check, check_frame, failure
-from pipeline.steps.common.shard import Shard
+from pipeline.steps.common.plan import read_plan
+from pipeline.steps.common.shard import Shard, open_shard
+from pipeline.steps.common.sums import HISTORIES, stage_history_sums, staged_sums
 from pipeline.steps.monthly.history import Histories
 
 # The checks of this step and of `validate`. Each is written last, so it also says that its step is done.
@@ -19,11 +27,19 @@ FRAMES = ("publication", "forecast", "scales", "actuals")
 
 _ACTUAL_MONTHS = 36
 
+logger = logging.getLogger(__name__)
+
 
 def forecast_shard(shard: Shard, lost_because: str | None = None) -> None:
     """`lost_because` says why an earlier attempt left nothing. The series then get climatology alone."""
     labels = dict.fromkeys(shard.series_ids, ("fallback_failed_models", lost_because)) if lost_because else {}
-    frames, checks = forecast_series(shard, shard.series_ids, labels)
+    histories: list[History] = []
+    frames, checks = forecast_series(shard, shard.series_ids, labels, histories.append)
+    month = shard.run.issue_date
+    try:
+        stage_history_sums(shard, histories, shard.site.settings.monthly.issue_date(month), month)
+    except Exception:
+        logger.exception("Shard %s hands in no sums, so its groups read its series again", shard.index)
     shard.remove(CHECKED)
     for name, frame in frames.items():
         shard.write(name, frame)
@@ -31,16 +47,21 @@ def forecast_shard(shard: Shard, lost_because: str | None = None) -> None:
 
 
 def forecast_series(
-    shard: Shard, series_ids: Sequence[str], falling: Mapping[str, tuple[str, str]]
+    shard: Shard,
+    series_ids: Sequence[str],
+    falling: Mapping[str, tuple[str, str]],
+    on_history: Callable[[History], object] = lambda history: None,
 ) -> tuple[dict[str, pd.DataFrame], list[Check]]:
     """The FRAMES and the suites' tables, by name. Those of `falling` get climatology, with that method and reason."""
     site, month = shard.site, shard.run.issue_date
-    issue_date, histories = site.settings.monthly.issue_date(month), Histories(site, shard.snapshot, shard.events)
+    issue_date = site.settings.monthly.issue_date(month)
+    histories = Histories(site, shard.snapshot, shard.events, partial(_handed_in, shard))
     parts: dict[str, list[pd.DataFrame]] = {name: [] for name in (*FRAMES, *SUITES, "events")}
     checks: list[Check] = []
     for name in series_ids:
         try:
-            history, options = histories.of(name, issue_date), Options.of(site.settings, name)
+            history, options = histories.of(name, issue_date, month), Options.of(site.settings, name)
+            on_history(history)
             options = replace(options, members=()) if name in falling else options
             result = forecast_month(history, month, options, site.lake.models)
             past = actuals(name, history.actual, issue_date, _ACTUAL_MONTHS)
@@ -52,7 +73,7 @@ def forecast_series(
         elif mistakes := histories.mistakes(name):
             result.publication[["method", "reason"]] = "fallback_failed_check", mistakes[0]
         own = dict(zip(FRAMES, (result.publication, result.forecast, result.scales, past), strict=True))
-        if account := histories.accounts.get(name):
+        if account := histories.account:
             own["events"] = account.events
             checks += account_checks(account)
         try:
@@ -63,6 +84,16 @@ def forecast_series(
             parts[part].append(frame)
         checks += [Check(name, f"{member}_failed", "critical", 1, cause) for member, cause in result.failed.items()]
     return {name: joined(frames) for name, frames in parts.items()}, checks + histories.failures
+
+
+def _handed_in(shard: Shard, group: Group) -> Iterator[tuple[Sums, Collection[str]]]:
+    """From the shards that have ended, which is nearly all: those of the groups come last."""
+    for index in range(read_plan(shard.site, shard.run.run_id).shards):
+        other = open_shard(shard.site, shard.run.run_id, index)
+        if (series_ids := group.series.intersection(other.series_ids)) and other.has(HISTORIES):
+            sums = staged_sums(other, HISTORIES).get(group.name)
+            if sums and series_count(sums) == len(series_ids):
+                yield sums, series_ids
 
 
 def joined(frames: Iterable[pd.DataFrame]) -> pd.DataFrame:

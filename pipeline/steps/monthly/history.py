@@ -1,6 +1,6 @@
 """What the monthly members may see of a series or a group, from the same accounts as the night's."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
@@ -12,33 +12,53 @@ from pipeline.core.groups import Group, groups_of
 from pipeline.lake import Snapshot
 from pipeline.monthly.history import History
 from pipeline.monthly.temperature import Temperatures, daily_temperatures
+from pipeline.monthly.totals import total_history
 from pipeline.quality.weather_repair import repair_weather
+from pipeline.shortterm.results.totals import Sums, added
 from pipeline.steps.common.accounts import account_or_repairs, site_records
 from pipeline.steps.common.checks import Check, failure
 from pipeline.steps.common.site import Site
+from pipeline.steps.common.sums import history_sums
 
 
 @dataclass
 class Histories:
-    """Series with the same stations share temperatures. `accounts` are those that the last history was made of."""
+    """Series with the same stations share temperatures. `account` is that of the last history, unless it was a total.
+
+    `handed_in` gives the sums that other shards have made for a group, each with its series. That only saves time.
+    """
 
     site: Site
     snapshot: Snapshot
     events: Sequence[Event]
+    handed_in: Callable[[Group], Iterable[tuple[Sums, Collection[str]]]] = lambda group: ()
     failures: list[Check] = field(default_factory=list)
-    accounts: dict[str, Account] = field(default_factory=dict)
+    account: Account | None = None
     _temperatures: dict[frozenset[str], Temperatures | None] = field(default_factory=dict)
 
-    def of(self, name: str, issue_date: date) -> History:
-        settings = self.site.settings
-        series_ids = [name] if name in self.snapshot.series else sorted(self._groups[name].series)
-        self.accounts = {one: account_or_repairs(self._records, one, issue_date, self.failures) for one in series_ids}
-        parts = [History.of(one, account, settings.calendar_of(one)) for one, account in self.accounts.items()]
+    def of(self, name: str, issue_date: date, month: date) -> History:
+        if name in self.snapshot.series:
+            history, series_ids = self._of_series(name, issue_date), frozenset([name])
+        else:
+            history, series_ids = self._of_group(self._groups[name], issue_date, month), self._groups[name].series
         stations = frozenset(one for series_id in series_ids for one in self.site.stations(series_id, self.snapshot))
         if stations not in self._temperatures:
             self._temperatures[stations] = self._read_temperatures(stations)
-        history = replace(parts[0], series_id=name) if len(parts) == 1 else History.of_group(name, parts)
-        return replace(history, temperatures=self._temperatures[stations], run_at=settings.run_at)
+        return replace(history, temperatures=self._temperatures[stations], run_at=self.site.settings.run_at)
+
+    def _of_series(self, name: str, issue_date: date) -> History:
+        self.account = account_or_repairs(self._records, name, issue_date, self.failures)
+        return History.of(name, self.account, self.site.settings.calendar_of(name))
+
+    def _of_group(self, group: Group, issue_date: date, month: date) -> History:
+        settings, left, so_far = self.site.settings, set(group.series), list[Sums]()
+        for sums, series_ids in self.handed_in(group):
+            so_far = [added(*so_far, sums)]
+            left.difference_update(series_ids)
+        for name in sorted(left):
+            so_far = [added(*so_far, history_sums(settings, self._of_series(name, issue_date), issue_date, month))]
+        self.account = None
+        return total_history(group.name, so_far[0], settings.calendar_of)
 
     @cached_property
     def _records(self) -> Records:

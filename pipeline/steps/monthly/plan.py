@@ -39,7 +39,9 @@ def plan_month(site: Site, month: date, receipt: str | None, chosen: Sequence[st
     except InputError as error:
         fail_run(site.warehouse, run, str(error), checks)
         raise InputError("\n".join([*checks["example"].dropna()[:20], str(error)])) from None
-    return stage_plan(site, run, split_into_shards(site, names), checks, is_partial=bool(chosen))
+    series_ids, groups = ([name for name in names if (name in snapshot.series) == wanted] for wanted in (True, False))
+    shards = [*split_into_shards(site, series_ids), *split_into_shards(site, groups)]
+    return stage_plan(site, run, shards, checks, is_partial=bool(chosen))
 
 
 def monthly_series(

@@ -5,8 +5,8 @@ from datetime import timedelta
 
 from pipeline.shortterm.results.rows import Result
 from pipeline.steps.common.shard import Shard
+from pipeline.steps.common.sums import stage_sums, staged_sums
 from pipeline.steps.nightly.forecast import HANDED_IN
-from pipeline.steps.nightly.sums import stage_sums, staged_sums
 from pipeline.steps.nightly.totals import Shares, shares_of
 from pipeline.warehouse.actuals import WholeHistory, day_digests, days_since
 from pipeline.warehouse.publish import ShardFrames

@@ -1,20 +1,17 @@
 """The month-to-date outlook. Each shard works out its series', and a group's comes from the shards' sums."""
 
-import json
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, fields
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from datetime import date
 
 import pandas as pd
 from sqlalchemy import Connection
 
-from pipeline.account.records import Account
 from pipeline.core.months import add_months
 from pipeline.core.settings import Settings
-from pipeline.monthly.adjust import MonthAdjustment, adjustment_sums
-from pipeline.monthly.energy import energy_sums, total_energy
-from pipeline.monthly.history import History, group_calendar
+from pipeline.monthly.history import History
 from pipeline.monthly.outlook import actuals, outlook
+from pipeline.monthly.totals import series_count, total_history
 from pipeline.shortterm.results.totals import Sums, added
 from pipeline.steps.common.accounts import staged_accounts
 from pipeline.steps.common.checks import Check, check_frame, failure
@@ -22,13 +19,13 @@ from pipeline.steps.common.plan import read_plan
 from pipeline.steps.common.positions import compare_with_contracts
 from pipeline.steps.common.shard import Shard, open_shard
 from pipeline.steps.common.site import Site
+from pipeline.steps.common.sums import HISTORIES, stage_history_sums, staged_sums
 from pipeline.steps.nightly.forecast import OUTLOOK
-from pipeline.steps.nightly.sums import stage_sums, staged_sums
 from pipeline.warehouse.monthly import publish_outlooks, write_monthly_actuals
 from pipeline.warehouse.runs import Run, record_checks
 
 _ACTUAL_MONTHS = 3
-_ADJUSTMENT = [one.name for one in fields(MonthAdjustment)]
+_STAGED = ("outlook-rows", "outlook-months", OUTLOOK)
 _ENERGIES = {"forecast_mw": "energy_mwh", "p10_mw": "p10_mwh", "p90_mw": "p90_mwh"}
 _OF_A_GROUP = "SELECT * FROM load_forecast WHERE issue_date = :day AND series_id = :name ORDER BY interval_start"
 
@@ -40,11 +37,11 @@ class _Outlooks:
     months: list[pd.DataFrame] = field(default_factory=list)
     failures: list[Check] = field(default_factory=list)
 
-    def add(self, history: History, forecast: pd.DataFrame, adjustment: MonthAdjustment | None = None) -> None:
+    def add(self, history: History, forecast: pd.DataFrame) -> None:
         try:
             energies = forecast[list(_ENERGIES)].mul(forecast["interval_minutes"] / 60, axis=0)
             short_term = energies.groupby(forecast["lead_day"]).sum().rename(columns=_ENERGIES).reset_index()
-            row = outlook(history, self.issue_date, short_term, adjustment)
+            row = outlook(history, self.issue_date, short_term)
         except Exception as error:
             self.failures.append(failure(history.series_id, "outlook", error))
             return
@@ -56,9 +53,6 @@ class _Outlooks:
         return pd.DataFrame(self.rows), months, check_frame(self.failures)
 
 
-_STAGED = ("outlook-rows", "outlook-months", OUTLOOK)
-
-
 def stage_outlook(shard: Shard) -> None:
     """After the step `forecast`."""
     settings, found = shard.site.settings, _Outlooks(shard.run.issue_date)
@@ -67,12 +61,7 @@ def stage_outlook(shard: Shard) -> None:
     forecast = shard.read("result-forecast")
     for name, history in histories.items():
         found.add(history, forecast[forecast["series_id"] == name])
-    sums = {
-        group.name: _sums_of(settings, shard.run.issue_date, [histories[name] for name in names], accounts)
-        for group in shard.groups
-        if (names := sorted(group.series.intersection(histories)))
-    }
-    stage_sums(shard, "outlook-sums", sums)
+    stage_history_sums(shard, histories.values(), found.issue_date, add_months(found.issue_date, 0))
     for name, frame in zip(_STAGED, found.frames(), strict=True):
         shard.write(name, frame)
 
@@ -87,8 +76,7 @@ def update_outlook(site: Site, issue_date: date, run_id: str) -> None:
     of_groups = _Outlooks(issue_date)
     for name, sums in _whole_sums(shards):
         forecast = site.warehouse.query(_OF_A_GROUP, {"day": issue_date, "name": name})
-        adjustment = MonthAdjustment(*sums["adjustment"][_ADJUSTMENT].to_numpy().T)
-        of_groups.add(_history_of(site.settings, name, sums), forecast, adjustment)
+        of_groups.add(total_history(name, sums, site.settings.calendar_of), forecast)
     with site.warehouse.writing() as connection:
         for shard in shards:
             _write(connection, site.settings, plan.run, *map(shard.read, _STAGED))
@@ -105,42 +93,13 @@ def _write(
         write_monthly_actuals(connection, run, months)
 
 
-def _sums_of(settings: Settings, issue_date: date, members: list[History], accounts: Mapping[str, Account]) -> Sums:
-    """A calendar is named by a series that has its settings, or by "" for the site's, and by its days of shutdown."""
-    calendars = pd.DataFrame(
-        {
-            "settings_of": one.series_id if one.series_id in settings.series else "",
-            "shutdowns": json.dumps(accounts[one.series_id].shutdown_names),
-            "size_mw": one.first_size_mw,
-            "series": 1,
-        }
-        for one in members
-    )
-    adjustment = sum(adjustment_sums(one.on(issue_date), add_months(issue_date, 0)) for one in members)
-    return {
-        "energy": energy_sums([one.energy for one in members], issue_date),
-        "metered": energy_sums([one.actual for one in members], issue_date),
-        "adjustment": pd.DataFrame(adjustment, _ADJUSTMENT).T.rename_axis("day"),
-        "calendars": calendars.groupby(["settings_of", "shutdowns"]).sum(),
-    }
-
-
 def _whole_sums(shards: list[Shard]) -> Iterator[tuple[str, Sums]]:
     """The groups of which every series in the run has been added."""
     whole: dict[str, Sums] = {}
     for shard in shards:
-        for name, sums in staged_sums(shard, "outlook-sums").items():
+        for name, sums in staged_sums(shard, HISTORIES).items():
             whole[name] = added(whole[name], sums) if name in whole else sums
     planned = {name for shard in shards for name in shard.series_ids}
     for group in shards[0].groups:
-        if group.name in whole and whole[group.name]["calendars"]["series"].sum() == len(group.series & planned):
+        if group.name in whole and series_count(whole[group.name]) == len(group.series & planned):
             yield group.name, whole[group.name]
-
-
-def _history_of(settings: Settings, name: str, sums: Sums) -> History:
-    calendar = group_calendar(
-        (given := settings.calendar_of(settings_of), given.without(tuple(json.loads(shutdowns))), size_mw)
-        for (settings_of, shutdowns), size_mw in sums["calendars"]["size_mw"].items()
-    )
-    energy, metered = (total_energy(sums[part], settings.timezone) for part in ("energy", "metered"))
-    return History(name, energy, calendar, metered=metered)

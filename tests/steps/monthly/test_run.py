@@ -9,6 +9,7 @@ from pipeline.monthly.members import hindcast_members
 from pipeline.monthly.month import forecast_month
 from pipeline.steps.common.shard import open_shard
 from pipeline.steps.common.site import open_site
+from pipeline.steps.monthly import history as history_step
 from pipeline.steps.monthly import run as monthly_step
 from pipeline.steps.monthly.forecast import forecast_shard
 from pipeline.steps.monthly.plan import plan_month
@@ -238,3 +239,25 @@ def test_a_change_of_unit_is_pointed_out_and_does_not_reach_the_volume(tmp_path)
 def test_a_mistake_gets_a_message(tmp_path, arguments, message):
     command, _ = site_in(tmp_path, {"north": LOAD["2024-02-01":]})
     assert message in command(*arguments, code=2).err
+
+
+def test_a_total_is_the_same_from_the_shards_sums_and_reads_no_series_again(tmp_path, monkeypatch):
+    series = {"north": LOAD, "south": LOAD["2023-03-01":] / 7, "west": LOAD[:"2024-02-20"] / 90}
+    accounted, real = [], history_step.account_or_repairs
+
+    def account(records, name, *rest):
+        accounted.append(name)
+        return real(records, name, *rest)
+
+    monkeypatch.setattr(history_step, "account_or_repairs", account)
+    totals = []
+    for place, (shard_size, chosen) in enumerate(((1, []), (2, []), (2, ["all"]))):
+        _, site = site_in(tmp_path / str(place), series, groups={"all": ["*"]}, shard_size=shard_size)
+        accounted.clear()
+        monthly_step.run_month(site, MONTH, chosen)
+        assert sorted(accounted) == list(series)
+        rows = site.warehouse.query("SELECT * FROM monthly_forecast WHERE series_id = 'all' ORDER BY model")
+        totals.append(rows[["model", "energy_mwh", "p10_mwh", "p90_mwh"]])
+    assert len(totals[0]) > 1
+    for other in totals[1:]:
+        pd.testing.assert_frame_equal(other, totals[0], check_exact=True)

@@ -56,5 +56,5 @@ def test_the_backtest_forecasts_and_scores_by_each_series_calendar(config):
 def test_the_month_takes_each_series_calendar_and_for_a_group_that_of_most_of_its_load(config):
     site = open_site(config)
     histories = Histories(site, site.lake.snapshot(), ())
-    regions = [histories.of(name, DAY).calendar.subdivision for name in ("berlin", "munich", "all")]
+    regions = [histories.of(name, DAY, DAY.replace(day=1)).calendar.subdivision for name in ("berlin", "munich", "all")]
     assert regions == ["BE", "BY", "BY"]

@@ -1,0 +1,54 @@
+"""Stages what a shard adds to each group. The frames are sums, so no later task needs the series themselves."""
+
+from collections.abc import Iterable, Mapping
+from datetime import date
+
+import pandas as pd
+
+from pipeline.core.settings import Settings
+from pipeline.monthly.history import History
+from pipeline.monthly.totals import sums_of_series
+from pipeline.shortterm.results.totals import Sums, added
+from pipeline.steps.common.shard import Shard
+
+HISTORIES = "history-sums"
+
+
+def stage_sums(shard: Shard, label: str, by_group: Mapping[str, Sums]) -> None:
+    """One file for each frame's name, however many groups there are. `label` itself is staged last."""
+    first = next(iter(by_group.values()), {})
+    for name in first:
+        parts = [sums[name].reset_index().assign(group=group) for group, sums in by_group.items()]
+        shard.write(f"{label}-{name}", pd.concat([*filter(len, parts)] or parts, ignore_index=True))
+    keys = {name: list(frame.index.names) for name, frame in first.items()}
+    shard.write_json(label, {"groups": list(by_group), "keys": keys})
+
+
+def staged_sums(shard: Shard, label: str) -> dict[str, Sums]:
+    contents = shard.read_json(label)
+    frames = {name: shard.read(f"{label}-{name}").set_index(keys) for name, keys in contents["keys"].items()}
+    return {
+        group: {name: rows[rows["group"] == group].drop(columns="group") for name, rows in frames.items()}
+        for group in contents["groups"]
+    }
+
+
+def history_sums(settings: Settings, history: History, issue_date: date, month: date) -> Sums:
+    settings_of = history.series_id if history.series_id in settings.series else ""
+    return sums_of_series(history, settings_of, issue_date, month)
+
+
+def stage_history_sums(shard: Shard, histories: Iterable[History], issue_date: date, month: date) -> None:
+    """For the outlook or the month. `histories` are those of the shard's series."""
+    grouped = {name for group in shard.groups for name in group.series.intersection(shard.series_ids)}
+    each = {
+        one.series_id: history_sums(shard.site.settings, one, issue_date, month)
+        for one in histories
+        if one.series_id in grouped
+    }
+    by_group = {
+        group.name: added(*(each[name] for name in names))
+        for group in shard.groups
+        if (names := sorted(group.series.intersection(each)))
+    }
+    stage_sums(shard, HISTORIES, by_group)
