@@ -23,7 +23,7 @@ def is_downloaded():
 
 @pytest.mark.skipif(bool(find_spec("chronos")), reason="The extra is installed")
 def test_without_the_extra_the_settings_say_how_to_get_it():
-    with pytest.raises(SettingsError, match=r"gridcast\[chronos\]"):
+    with pytest.raises(SettingsError, match=r"pip install .\.\[chronos\]"):
         check_members(["ridge", "chronos"], {})
 
 
