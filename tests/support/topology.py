@@ -20,6 +20,8 @@ from tests.support.servers import postgres_programs, running_postgres, running_r
 
 ROOT = Path(__file__).parents[2]
 _VARIABLE = re.compile(r"\$\$|\$\{(\w+)(?::([-?])([^}]*))?\}")
+# These make OpenBLAS round as on another processor, so the workers need them to give this process's numbers.
+_PROCESSOR = ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")
 
 
 def generated_secrets(folder):
@@ -61,6 +63,7 @@ class Topology:
             "HOSTNAME": name,
             "AWS_EC2_METADATA_DISABLED": "true",
         }
+        own |= {key: os.environ[key] for key in _PROCESSOR if key in os.environ}
         return {key: value for key, value in values.items() if value is not None} | own | self.overrides
 
     def start(self, service, name=None):
