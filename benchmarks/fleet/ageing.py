@@ -48,7 +48,8 @@ def _replayed(site: Site, cases: list[Case], days: list[date]) -> Iterator[tuple
     result = Result.concat(forecast_dates(one, site.options(one.series_id), days, site.lake.models) for one in series)
     cleaned = pd.concat(one.cleaned for one in series).sort_values("interval_start")
     passed = [(case.name, f"check {number}", "pass", 0, None) for case in cases for number in range(_CHECKS_A_NIGHT)]
-    always = ShardFrames(fits=result.fits, checks=pd.DataFrame(passed, columns=DATA_QUALITY))
+    one_fit_each = result.fits.drop_duplicates(["series_id", "model"])
+    always = ShardFrames(fits=one_fit_each, checks=pd.DataFrame(passed, columns=DATA_QUALITY))
     by_day = {
         name: getattr(result, name).groupby("issue_date") for name in ("forecast", "members", "explanation", "status")
     }
