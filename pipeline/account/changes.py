@@ -1,7 +1,8 @@
 """Finds a series' changes of level by going through its history a midnight at a time, as each night could have.
 
-So a verdict firms up for two weeks and then stands, and the models that were fitted on it are kept. Offline methods
-such as PELT do not serve here: they move their cuts as data comes in. Tables are (days, hours).
+So a verdict firms up for two weeks and then stands, unless last year refutes it, and the models that were fitted on it
+are kept. Offline methods such as PELT do not serve here: they move their cuts as data comes in.
+Tables are (days, hours).
 """
 
 from dataclasses import replace
@@ -9,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from pipeline.account.expected import FEWEST_DAYS
+from pipeline.account.last_year import is_seasonal
 from pipeline.account.onsets import SEARCH_DAYS, SMALLEST, Change, Onsets
 from pipeline.core.grid import Floats, Mask
 
@@ -16,6 +18,8 @@ from pipeline.core.grid import Floats, Mask
 _WATCH_DAYS = 21
 # The ages in days at which a change's size is measured again. Each costs a refit.
 _MEASURED_AT = (1, 2, 3, 4, 7, 14)
+# The ages at which it is held against last year.
+_REVIEWED_AT = (28, 56, 112)
 _YOUNG_DAYS = 7
 _LONGEST_EPISODE_DAYS = 200
 _SAME_SEASON_DAYS = 21
@@ -31,6 +35,8 @@ def find_changes(load_mw: Floats, sound_mw: Floats, onsets: Onsets) -> tuple[lis
     suspects = onsets.suspects()
     has_level: Mask = np.cumsum(onsets.expected.weight > 0) > FEWEST_DAYS
     for today in (np.flatnonzero(np.isfinite(sound_mw).any(axis=1) & has_level) + 1).tolist():
+        if changes and _is_refuted(changes, load_mw[:today], sound_mw[:today], onsets):
+            changes, revised = changes[:-1], today
         is_watched = any(not one.end and today - one.start // hours <= _WATCH_DAYS for one in changes[-1:])
         recent = range(today - SEARCH_DAYS, today)
         rows = [row for row in recent if (is_watched or suspects[today - 1 - row, row]) and has_level[row]]
@@ -43,6 +49,15 @@ def find_changes(load_mw: Floats, sound_mw: Floats, onsets: Onsets) -> tuple[lis
 def is_same_season(days_apart: float) -> bool:
     years = round(days_apart / 365.25)
     return years > 0 and abs(days_apart - 365.25 * years) <= _SAME_SEASON_DAYS
+
+
+def _is_refuted(changes: list[Change], load_mw: Floats, sound_mw: Floats, onsets: Onsets) -> bool:
+    """Whether the latest change is due for review at the tables' end, and proves to be the season's own."""
+    *earlier, latest = changes
+    today, hours = load_mw.shape
+    if latest.end or today - latest.start // hours not in _REVIEWED_AT:
+        return False
+    return is_seasonal(latest, _restated(earlier, load_mw, sound_mw, onsets)[1])
 
 
 def _verdict(changes: list[Change], rows: list[int], load_mw: Floats, sound_mw: Floats, onsets: Onsets) -> list[Change]:

@@ -7,9 +7,10 @@ import pandas as pd
 import pytest
 
 from benchmarks.cases import load_case
+from pipeline.quality.weather_repair import repair_weather
 from tests.support.accounts import LOAD, TIMES, TODAY, ago, changed, forecast_of, news, off, records_of
-from tests.support.series import reading_rows
-from tests.support.site import ZONE
+from tests.support.series import reading_rows, weather_rows
+from tests.support.site import ZONE, hours, load, temperature
 
 NEAR = 0.05
 NET = LOAD - 150 * np.maximum(np.sin((TIMES.hour.to_numpy() - 5) / 12 * np.pi), 0)
@@ -168,3 +169,21 @@ def test_most_of_a_day_without_supply_leaves_the_history_as_it_was():
     load_mw = changed(20 + 23 / 24, 20, lambda x: 0.01 * np.random.default_rng(0).random(len(x)))
     restated = records_of(load_mw).account("town", TODAY).restated.set_index("interval_start")["clean_mw"]
     np.testing.assert_allclose(restated[: ago(30)], LOAD[: ago(30)], rtol=0.03)
+
+
+@pytest.mark.parametrize(("name", "fell_on"), [("comed", "2014-09-05"), ("dayton", "2016-09-10")])
+def test_the_cold_front_that_ends_a_summer_leaves_no_change_in_the_history(data, name, fell_on):
+    fell_on = pd.Timestamp(fell_on).date()
+    account = load_case(name).since(fell_on - timedelta(700)).records().account(name, fell_on + timedelta(120))
+    assert account.events[account.events["ends_at"].isna()].empty
+
+
+@pytest.mark.parametrize(("last_year", "kinds"), [(1, ["change"]), (0.7, [])])
+def test_a_step_is_withdrawn_if_last_year_slid_to_the_same_level(last_year, kinds):
+    times = hours(600, TODAY)
+    days_ago = ((ago(0) - times) / pd.Timedelta(days=1)).to_numpy()
+    season = np.interp(days_ago, [150, 270, 400, 440], [1, last_year, last_year, 1])
+    load_mw = changed(40, None, lambda x: x * 0.7, pd.Series(np.array(load(times)) * season, times))
+    records = records_of(load_mw, weather=repair_weather(weather_rows(times, temperature(times))))
+    assert records.account("town", TODAY - timedelta(20)).events["kind"].tolist() == ["change"]
+    assert records.account("town", TODAY).events["kind"].tolist() == kinds
