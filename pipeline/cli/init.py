@@ -55,7 +55,7 @@ def init(
     command = "gridcast run" + (f" --config {shlex.quote(str(config))}" if config else "")
     console.print(printable(f"\nWrote {result.path}. Check the decisions above against what you know of the files."))
     if not subdivision and (regions := regions_with_holidays(country)):
-        console.print(f"Only national holidays are known. For your region's, set subdivision, such as {regions[-1]}.")
+        console.print(f"Only national holidays are known. For your region's, set subdivision: {', '.join(regions)}.")
     if result.past_issue_date:
         console.print(
             f"The readings end in the past: the last date that they can forecast is {result.past_issue_date}."
