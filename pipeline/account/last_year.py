@@ -7,7 +7,7 @@ weeks of last year show that it fell to where it always does. Tables are (days, 
 import numpy as np
 
 from pipeline.account.onsets import Change
-from pipeline.core.arrays import mean
+from pipeline.core.arrays import earlier, mean
 from pipeline.core.grid import Floats
 
 # All by judgement. Whole weeks, so that a day meets its own weekday.
@@ -23,8 +23,7 @@ def is_seasonal(change: Change, sound_mw: Floats) -> bool:
     """Whether the load stands to last year's as it did before the change. The table is not restated across it."""
     daily_mw = mean(sound_mw)
     daily_mw = np.where(daily_mw > 0, daily_mw, np.nan)
-    growth = np.full(len(daily_mw), np.nan)
-    growth[_YEAR_DAYS:] = daily_mw[_YEAR_DAYS:] / daily_mw[:-_YEAR_DAYS]
+    growth = daily_mw / earlier(daily_mw, range(_YEAR_DAYS, _YEAR_DAYS + 1))[:, 0]
     row = change.start // sound_mw.shape[1]
     before, after = (part[np.isfinite(part)] for part in (growth[max(row - _GROWTH_DAYS, 0) : row], growth[row + 1 :]))
     if min(len(before), len(after)) < _FEWEST_DAYS:
