@@ -139,7 +139,7 @@ def fitted_ensemble(
 ) -> Ensemble:
     with _one_thread(options):
         refit = history.grid.row(refit_date) - history.late_days
-        both = training_sets(history, series.weather, refit, options.run_at, options.horizon_days)
+        both = training_sets(history, series.weather, refit, options.run_at, options.horizon_days, store)
         return fit_ensemble(*both, options, store, failed, series.shared)
 
 

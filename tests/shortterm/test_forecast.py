@@ -9,7 +9,8 @@ import pytest
 from pipeline.core.frames import QUANTILE_COLUMNS
 from pipeline.core.grid import local_moment, midnight
 from pipeline.learning.model_store import MemoryStore
-from pipeline.shortterm.forecast import forecast_date, forecast_dates
+from pipeline.shortterm.features.response import Response
+from pipeline.shortterm.forecast import fit_members, forecast_date, forecast_dates
 from pipeline.shortterm.members.registry import Options
 from tests.support.series import made_series, weather_rows
 from tests.support.site import ISSUE_DATE, ZONE, hours, load, temperature
@@ -50,7 +51,7 @@ def test_every_member_is_blind_to_what_follows_the_issue_time_and_needs_no_shelf
     changed = forecast_dates(world(1.5), Options(), dates, MemoryStore())
     alone = forecast_date(world(1.5), Options(), ISSUE_DATE, store)
     assert set(honest.fits["status"]) == {"used"}
-    assert len(store.states) == 2 * len(set(Options().members) - {"seasonal_naive", "shared"})
+    assert len(store.states) == 2 * len({"response", *Options().members} - {"seasonal_naive", "shared"})
     for part in ("forecast", "members", "explanation"):
         first, second = (
             rows[rows["issue_date"] == ISSUE_DATE] for rows in (getattr(honest, part), getattr(changed, part))
@@ -59,6 +60,21 @@ def test_every_member_is_blind_to_what_follows_the_issue_time_and_needs_no_shelf
         pd.testing.assert_frame_equal(first.reset_index(drop=True), getattr(alone, part), rtol=1e-3, atol=1e-2)
     assert changed.forecast["forecast_mw"].iloc[-1] != honest.forecast["forecast_mw"].iloc[-1]
     assert error(alone.forecast) < 2
+
+
+@pytest.mark.parametrize("days_short", [0, 6])
+def test_stored_responses_give_the_numbers_of_whole_ones_and_are_not_fitted_again(monkeypatch, days_short):
+    """Readings that end early make the windows reach furthest back."""
+    series, options, store = made_series(until=ISSUE_DATE - timedelta(days_short)), Options(("ridge",)), MemoryStore()
+    fit_members(series, options, ISSUE_DATE, store)
+    with monkeypatch.context() as patch:
+        patch.delattr(Response, "fit")
+        stored = forecast_date(series, options, ISSUE_DATE, store)
+    monkeypatch.setattr(Response, "with_last", lambda whole, _: whole)
+    afresh = forecast_date(series, options, ISSUE_DATE, MemoryStore())
+    assert set(stored.fits["status"]) == {"used"}
+    for part in ("forecast", "members", "past_errors"):
+        pd.testing.assert_frame_equal(getattr(stored, part), getattr(afresh, part), check_exact=True)
 
 
 def test_a_week_ahead_has_ordered_quantiles_that_widen_and_parts_that_add_up():

@@ -1,7 +1,7 @@
 """Lets a batch of series share the work that does not depend on their load.
 
-Series with the same stations and days have the same inputs of weather and calendar, and the same factored regression
-on them. Only results of equal arguments are shared, so a series' numbers never depend on which others are beside it.
+Series with the same stations and days have the same factored regression on weather and calendar.
+Only results of equal arguments are shared, so a series' numbers never depend on which others are beside it.
 """
 
 from collections.abc import Callable, Iterator
@@ -13,7 +13,7 @@ from typing import Any, TypeVar, TypeVarTuple
 
 import numpy as np
 
-_MOST_BYTES = 300_000_000
+_MOST_BYTES = 40_000_000
 
 Arguments = TypeVarTuple("Arguments")
 Value = TypeVar("Value")

@@ -24,7 +24,6 @@ ORDINARY = dict.fromkeys(("holiday", "in_lieu", "makeup", "bridge", "break_days"
 }
 
 
-@lru_cache(maxsize=8)
 def calendar_columns(calendar: Calendar, first: date, count: int) -> Days:
     """The numeric columns of `Calendar.days`, and these:
 
@@ -32,6 +31,15 @@ def calendar_columns(calendar: Calendar, first: date, count: int) -> Days:
     until_holiday, next_holiday_id: likewise for the next one to begin after the day
     day_number, off_tomorrow, holiday_tomorrow
     """
+    new_year, last = date(first.year, 1, 1), first + timedelta(count)
+    years = _columns(calendar, new_year, (date(last.year + 1, 1, 1) - new_year).days)
+    start = (first - new_year).days
+    return {name: column[start : start + count] for name, column in years.items()}
+
+
+@lru_cache(maxsize=32)
+def _columns(calendar: Calendar, first: date, count: int) -> Days:
+    """Asked for whole years, so that series which begin on different days share them."""
     days = calendar.days(first - timedelta(LONG_AGO), count + 2 * LONG_AGO)
     columns = {name: days[name].to_numpy() for name in days.columns.drop(["name", "kind"])}
     number = np.array([zlib.crc32(name.encode()) for name in days["name"]]) * ~columns["in_lieu"]

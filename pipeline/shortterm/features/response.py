@@ -8,14 +8,15 @@ all hours share are solved once and partialled out of the others, as in the Fris
 matrix's diagonal h gives each day's leave-one-out fit without a refit: it lies error * h / (1 - h) from the full fit.
 """
 
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from functools import cache
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pipeline.core.grid import Floats, Mask
+from pipeline.core.grid import Floats, Ints, Mask
+from pipeline.learning.model_store import State
 from pipeline.shortterm.data.batch import shared
 from pipeline.shortterm.data.calendar_columns import Days
 from pipeline.shortterm.features.response_terms import (
@@ -57,6 +58,19 @@ class Response:
         left_out[1:-1][usable] = (error * ridge.leverage / (1 - ridge.leverage)).T
         return cls(coefficients, ridge.holiday_ids, int(calendar["day_number"][0]) - 1, left_out)
 
+    def with_last(self, days: int) -> "Response":
+        """For windows that reach back no further than the last `days` of those that were fitted on."""
+        dropped = max(len(self.left_out) - 2 - days, 0)
+        return replace(self, first_day=self.first_day + dropped, left_out=self.left_out[dropped:])
+
+    def save(self) -> State:
+        return {name: np.asarray(value) for name, value in vars(self).items()}
+
+    @classmethod
+    def load(cls, state: State) -> "Response":
+        holiday_ids = tuple(state["holiday_ids"].tolist())
+        return cls(state["coefficients"], holiday_ids, state["first_day"].item(), state["left_out"])
+
     def _shift(self, calendar: Days) -> NDArray[np.float32]:
         return self.left_out[np.clip(calendar["day_number"] - self.first_day, 0, len(self.left_out) - 1)]
 
@@ -64,10 +78,11 @@ class Response:
         """The response on (rows, days) of consecutive days, as (rows, days, slots), less that to the user's inputs."""
         if self.coefficients is None:
             return np.zeros((*calendar["off"].shape, slots), dtype=np.float32)
-        daily, hourly = _terms(weather, calendar, self.holiday_ids, self.first_day + len(self.left_out) - 2)
-        hours = daily @ self.coefficients[: daily.shape[-1]] + self._shift(calendar)
-        for term, by_hour in zip(hourly, self.coefficients[daily.shape[-1] :][: len(hourly)], strict=True):
-            hours += term * by_hour
+        days, which = _distinct_days(calendar)
+        daily = daily_terms(days, self.holiday_ids)
+        hours = (daily @ self.coefficients[: daily.shape[-1]] + self._shift(days))[which]
+        hourly = hourly_terms(weather, calendar, last_day=self.first_day + len(self.left_out) - 2)
+        hours += _weighted_sum(hourly, self.coefficients[daily.shape[-1] :], which.shape)
         return np.asarray(hours if slots == 24 else hours @ _hours_to_slots(slots))
 
     def of_inputs(self, weather: dict[str, Floats], calendar: Days, slots: int) -> NDArray[np.float32]:
@@ -75,8 +90,7 @@ class Response:
         hours = np.zeros((*calendar["off"].shape, 24), dtype=np.float32)
         if self.coefficients is not None:
             terms = list(input_terms(weather, calendar))
-            for term, by_hour in zip(terms, self.coefficients[len(self.coefficients) - len(terms) :], strict=True):
-                hours += term * by_hour
+            hours += _weighted_sum(terms, self.coefficients[len(self.coefficients) - len(terms) :], hours.shape[:-1])
         return np.asarray(hours if slots == 24 else hours @ _hours_to_slots(slots))
 
     def of_special_days(self, calendar: Days, slots: int) -> NDArray[np.float32]:
@@ -87,6 +101,29 @@ class Response:
         is_special = (terms > _SPECIAL_ABOVE).any(axis=-1, keepdims=True)
         hours = terms @ self.coefficients[: terms.shape[-1]] + self._shift(calendar) * is_special
         return np.asarray(hours @ _hours_to_slots(slots))
+
+
+def _distinct_days(calendar: Days) -> tuple[Days, Ints]:
+    """Windows overlap, and most of their days are in many. Returns each day once, and which of them each cell is."""
+    numbers = calendar["day_number"]
+    _, first, which = np.unique(numbers, return_index=True, return_inverse=True)
+    days = {name: column.ravel()[first] for name, column in calendar.items()}
+    if all((days[name][which] == column).all() for name, column in calendar.items()):
+        return days, which
+    # The same date is another kind of day in some rows, as when a forecast is made again without its holidays.
+    return {name: column.ravel() for name, column in calendar.items()}, np.arange(numbers.size).reshape(numbers.shape)
+
+
+def _weighted_sum(
+    blocks: Iterable[NDArray[np.float32]], coefficients: NDArray[np.float32], days: tuple[int, ...]
+) -> NDArray[np.float32]:
+    """Of blocks of hourly terms, by the first of the (terms, 24) coefficients, as (*days, 24)."""
+    total, first = np.zeros((24, 1, np.prod(days)), np.float32), 0
+    for block in blocks:
+        stop = first + block.shape[1]
+        total += np.ascontiguousarray(coefficients[first:stop].T)[:, None] @ block
+        first = stop
+    return total[:, 0].T.reshape(*days, 24)
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +147,7 @@ class _Ridge:
         remainder = (target - self.hourly.swapaxes(1, 2) @ by_hour)[..., 0]
         by_day = remainder @ self.daily_solver.T
         coefficients = np.concatenate([by_day[:, : -self.level_terms], by_hour[..., 0]], axis=1, dtype=np.float32)
-        return coefficients.T, by_day @ self.daily.T - remainder
+        return np.ascontiguousarray(coefficients.T), by_day @ self.daily.T - remainder
 
 
 @shared
@@ -121,8 +158,9 @@ def _factored(usable: Mask, weather: dict[str, Floats], calendar: Days) -> _Ridg
     holiday_ids = tuple(np.setdiff1d(calendar["holiday_id"], [0]))
     daily = np.hstack([daily_terms(calendar, holiday_ids), level])[usable]
     last_day = int(calendar["day_number"][-1])
-    terms = [term[usable].T for term in (*hourly_terms(weather, calendar, last_day), *input_terms(weather, calendar))]
-    hourly = np.stack(terms, axis=1, dtype=np.float64) if terms else np.zeros((24, 0, len(daily)))
+    blocks = (*hourly_terms(weather, calendar, last_day), *input_terms(weather, calendar))
+    terms = [np.broadcast_to(block.compress(usable, axis=2), (24, block.shape[1], len(daily))) for block in blocks]
+    hourly = np.concatenate(terms, axis=1, dtype=np.float64) if terms else np.zeros((24, 0, len(daily)))
 
     # The daily block is factored once, and partialled out of each hour's own.
     solver = np.linalg.solve(daily.T @ daily + _PENALTY * np.eye(daily.shape[1]), daily.T)
@@ -130,13 +168,6 @@ def _factored(usable: Mask, weather: dict[str, Floats], calendar: Days) -> _Ridg
     own_solver = np.linalg.inv(rest @ hourly.swapaxes(1, 2) + _PENALTY * np.eye(hourly.shape[1])) @ rest
     leverage = np.einsum("dt,td->d", daily, solver) + np.einsum("htd,htd->hd", rest, own_solver)
     return _Ridge(holiday_ids, len(knots), daily, hourly, solver, own_solver, leverage)
-
-
-@shared
-def _terms(
-    weather: dict[str, Floats], calendar: Days, holiday_ids: tuple[int, ...], last_day: int
-) -> tuple[NDArray[np.float32], list[NDArray[Any]]]:
-    return daily_terms(calendar, holiday_ids), list(hourly_terms(weather, calendar, last_day))
 
 
 @cache

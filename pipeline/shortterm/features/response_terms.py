@@ -1,7 +1,8 @@
 """The terms of weather and calendar on which a series' response is fitted.
 
 All share one ridge penalty, so the factor on a term sets how freely it may act: at a half, it is held four times as
-hard. Every factor and knot is by judgement. Daily terms are (..., days, terms), and each hourly one (..., days, 24).
+hard. Every factor and knot is by judgement. Daily terms are (..., days, terms). Hourly terms come in blocks of
+(24, terms, all days in a row), with 1 in place of 24 where they are the same at every hour.
 """
 
 import math
@@ -54,10 +55,20 @@ _BUMP_WIDTHS = 4
 
 def smoothed(days: NDArray[Any], hours: float) -> NDArray[Any]:
     """An exponential mean along a (..., days, slots) timeline: buildings follow the weather with a delay."""
-    keep = np.exp(-24 / days.shape[-1] / hours)
-    flat = days.reshape(*days.shape[:-2], -1)
-    smooth, _ = lfilter([1 - keep], [1, -keep], flat, axis=-1, zi=keep * flat[..., :1])
-    return np.asarray(smooth.reshape(days.shape), dtype=days.dtype)
+    slots = days.shape[-1]
+    within_day, left_of_eve = _smoothing_weights(slots, hours)
+    # Each day as if from zero, plus what is left of the day before's last mean: only that needs a pass in order.
+    smooth = (days.reshape(-1, slots) @ within_day).reshape(days.shape)
+    added = np.concatenate([days[..., :1, 0], smooth[..., :-1, -1]], axis=-1)
+    smooth += lfilter([1], [1, -left_of_eve[-1]], added)[..., None] * left_of_eve
+    return smooth.astype(days.dtype, copy=False)
+
+
+@cache
+def _smoothing_weights(slots: int, hours: float) -> tuple[Floats, Floats]:
+    """In the mean at each slot: the weight of each slot of its day, (slots, slots), and that of the eve's mean."""
+    keep, slot = np.exp(-24 / slots / hours), np.arange(slots)
+    return np.triu((1 - keep) * keep ** np.abs(slot - slot[:, None])), keep ** (slot + 1)
 
 
 def feast_bumps(calendar: Days) -> NDArray[np.float32]:
@@ -123,37 +134,53 @@ def _by_hour(table: Floats) -> NDArray[np.float32]:
     return values if values.shape[-1] == 24 else values[..., slots_of_hours(values.shape[-1])].mean(axis=-1)
 
 
+def _hours_first(table: NDArray[Any]) -> NDArray[np.float32]:
+    """(..., days, hours) as a block of one term."""
+    return np.ascontiguousarray(table.reshape(-1, table.shape[-1]).T, dtype=np.float32)[:, None]
+
+
+def _of_days(*columns: NDArray[Any]) -> NDArray[np.float32]:
+    """Columns of (..., days) as (terms, all days), to multiply a block by."""
+    return np.stack([column.ravel() for column in columns], dtype=np.float32)
+
+
+def _hinges(celsius: NDArray[np.float32]) -> NDArray[np.float32]:
+    """The degrees below each heating knot, and above each cooling knot."""
+    degrees, heating = _SIZE_A_DEGREE * _hours_first(celsius), len(_HEATING_BELOW_C)
+    knots = _SIZE_A_DEGREE * np.array([*_HEATING_BELOW_C, *_COOLING_ABOVE_C], np.float32)[:, None]
+    hinges = degrees - knots
+    hinges[:, :heating] *= -1
+    return hinges.clip(0, np.inf, out=hinges)
+
+
 def input_terms(weather: dict[str, Floats], calendar: Days) -> Iterator[NDArray[Any]]:
     """Each scaled input at that hour. A bend at its mean, the kind of day and the rest of its day refine that."""
     for name in filter(is_input, weather):
-        now = _by_hour(weather[name])
+        now = _hours_first(_by_hour(weather[name]))
         yield now
-        rest_of_day = now.mean(axis=-1, keepdims=True) - now
-        for term in (np.maximum(now, 0), now * calendar["off"][..., None], rest_of_day):
+        rest_of_day = now.mean(axis=0) - now
+        for term in (np.maximum(now, 0), now * _of_days(calendar["off"]), rest_of_day):
             yield _REFINEMENT_SIZE * term
 
 
 def hourly_terms(weather: dict[str, Floats], calendar: Days, last_day: int) -> Iterator[NDArray[Any]]:
     """The sun's effect may have grown with the panels behind the meter, up to the day number `last_day`."""
-    years_before = np.minimum(calendar["day_number"] - last_day, 0)[..., None].astype(np.float32) / YEAR_DAYS
     for name in ("irradiance", CLEAR_SKY):
         if name in weather:
-            sun = _by_hour(weather[name]) / _IRRADIANCE_UNIT
+            sun = _hours_first(_by_hour(weather[name])) / _IRRADIANCE_UNIT
+            years_before = _of_days(np.minimum(calendar["day_number"] - last_day, 0)) / YEAR_DAYS
             yield from (sun, _REFINEMENT_SIZE * sun * years_before)
     if "cloud_cover" in weather:
-        yield _by_hour(weather["cloud_cover"]) / _CLOUD_UNIT
+        yield _hours_first(_by_hour(weather["cloud_cover"])) / _CLOUD_UNIT
     if "temperature" not in weather:
         return
     now = _by_hour(weather["temperature"])
     quick = smoothed(now, _QUICK_HOURS)
-    highest = np.broadcast_to(now.max(axis=-1, keepdims=True), now.shape)
-    for celsius in (now, quick, smoothed(now, _SLOW_HOURS), highest):
-        yield from (_SIZE_A_DEGREE * np.maximum(knot - celsius, 0) for knot in _HEATING_BELOW_C)
-        yield from (_SIZE_A_DEGREE * np.maximum(celsius - knot, 0) for knot in _COOLING_ABOVE_C)
-    off = _REFINEMENT_SIZE * calendar["off"].astype(np.float32)
-    by_day = [off, *(_SEASONAL_DEGREE_SIZE * wave for wave in _season(calendar))]
+    yield from map(_hinges, (now, quick, smoothed(now, _SLOW_HOURS), now.max(axis=-1, keepdims=True)))
+    by_day = _of_days(_REFINEMENT_SIZE * calendar["off"], *(_SEASONAL_DEGREE_SIZE * wave for wave in _season(calendar)))
+    quick = _hours_first(quick)
     for beyond_c in (quick - _WARM_ABOVE_C, _COLD_BELOW_C - quick):
         degrees = _SIZE_A_DEGREE * np.maximum(beyond_c, 0)
-        yield from (degrees * factor[..., None] for factor in by_day)
+        yield degrees * by_day
         if "humidity" in weather:
-            yield degrees * (_by_hour(weather["humidity"]) - _USUAL_HUMIDITY) / _HUMIDITY_UNIT
+            yield degrees * (_hours_first(_by_hour(weather["humidity"])) - _USUAL_HUMIDITY) / _HUMIDITY_UNIT

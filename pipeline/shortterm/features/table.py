@@ -15,7 +15,6 @@ from scipy.ndimage import gaussian_filter1d
 from pipeline.core.arrays import mean
 from pipeline.core.grid import Floats, Ints
 from pipeline.core.inputs import is_input
-from pipeline.shortterm.data.batch import shared
 from pipeline.shortterm.data.calendar_columns import Days
 from pipeline.shortterm.data.load_scale import LoadScale
 from pipeline.shortterm.features.of_day import calendar_features, clock_features, weather_features
@@ -105,18 +104,11 @@ def build_features(
     load = (load - base[:, None]).astype(np.float32)
     alike = _latest_alike(calendar)
     of_load = [*load_features(load, calendar, alike), *normalised_features(load, weather, calendar, alike, response)]
-    named = [*of_load, *_features_without_load(weather, calendar, alike, slots)]
+    named = [*of_load, *weather_features(weather, alike), *calendar_features(calendar, alike), *clock_features(slots)]
     planes = np.empty((len(named), slots, rows), dtype=np.float32)
     for plane, (_, column) in zip(planes, named, strict=True):
         plane[:] = column.T
     return Features(tuple(name for name, _ in named), planes, base, scale, len(of_load))
-
-
-@shared
-def _features_without_load(
-    weather: dict[str, Floats], calendar: Days, alike: Ints, slots: int
-) -> list[tuple[str, NDArray[Any]]]:
-    return [*weather_features(weather, alike), *calendar_features(calendar, alike), *clock_features(slots)]
 
 
 def _latest_alike(calendar: Days) -> Ints:

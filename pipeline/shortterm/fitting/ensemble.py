@@ -43,7 +43,7 @@ class Ensemble:
     def held_out(self) -> tuple[Windows, Floats]:
         """The last four weeks, which the anchor's models have not seen, and their readings."""
         rows = self.refit.rows[self.refit.rows >= self.anchor.before][-_VALIDATION_DAYS:]
-        return self.anchor.windows_of(rows), self.refit.history.sound[rows]
+        return self.anchor.make_windows(*self.anchor.tables_of(rows)), self.refit.history.sound[rows]
 
     def step_out(self, name: str, error: Exception) -> None:
         expected = isinstance(error, GridcastError)

@@ -104,11 +104,11 @@ def _samples(
 
 def _draw(training: TrainingSet, count: int, random: np.random.Generator) -> tuple[NDArray[np.float32], Floats]:
     rows = np.sort(random.permutation(training.rows)[: count // _TIMES_A_DAY + 1])
-    windows = training.windows_of(rows)
+    load_mw, weather, calendar = training.tables_of(rows)
     # As many meters of one to two days as of ten to twenty.
     age = np.where(random.random(len(rows)) < _NEW_METER_SHARE, PAST_DAYS ** random.random(len(rows)), PAST_DAYS)
-    has_begun = windows.calendar["has_begun"] & (np.arange(PAST_DAYS, -1, -1) <= age[:, None].round())
-    common = common_features(windows.load_mw, windows.weather, windows.calendar | {"has_begun": has_begun})
+    has_begun = calendar["has_begun"] & (np.arange(PAST_DAYS, -1, -1) <= age[:, None].round())
+    common = common_features(load_mw, weather, calendar | {"has_begun": has_begun})
     changes = common.encode(training.history.sound[rows])
     days, slots = np.nonzero(np.isfinite(changes) & (np.abs(changes) < _WILD_CHANGE))
     drawn = random.permutation(len(days))[:count]

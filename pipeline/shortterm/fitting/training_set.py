@@ -14,8 +14,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from pipeline.core.grid import Floats, Ints
-from pipeline.learning.model_store import data_digest
-from pipeline.shortterm.data.history import PAST_DAYS, History
+from pipeline.learning.model_store import MemoryStore, ModelStore, data_digest, key_of
+from pipeline.shortterm.data.history import MAX_STALE_DAYS, PAST_DAYS, History
 from pipeline.shortterm.data.load_scale import LoadScale
 from pipeline.shortterm.features.response import Response
 from pipeline.shortterm.features.windows import Windows
@@ -31,6 +31,8 @@ _FEWEST_HELD_OUT_DAYS = 21
 _NEW_INPUT_DAYS = 56
 _SHORT_HISTORY_DAYS = 300
 _SHORT_HISTORY_HELD_OUT_SHARE = 0.3
+# How far the windows of a forecast reach back from its issue date.
+_REACH_DAYS = PAST_DAYS + MAX_STALE_DAYS
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +44,7 @@ class TrainingSet:
     scale: LoadScale
     before: int
     input_scales: dict[str, InputScale] = field(default_factory=dict)
+    store: ModelStore = field(default_factory=MemoryStore)
 
     @classmethod
     def of(cls, history: History, weather_rows: pd.DataFrame, before: int, run_at: time, leads: int) -> "TrainingSet":
@@ -70,25 +73,40 @@ class TrainingSet:
         return self.history.load[span], weather, calendar
 
     @cached_property
-    def response(self) -> Response:
+    def _whole_response(self) -> Response:
+        """Only training needs all of it. The part that forecasts need is small, and is stored."""
         load, weather, calendar = self._tables
         if not len(self.rows):
             return Response()
         usable = np.isin(np.arange(self.before - len(load), self.before), self.rows)
-        return Response.fit(self.scale.forward(load), usable, scaled_inputs(weather, self.input_scales), calendar)
+        response = Response.fit(self.scale.forward(load), usable, scaled_inputs(weather, self.input_scales), calendar)
+        record = {"model": "response", "data": self.digest, "days": len(self.rows)}
+        self.store.put(self._response_key, response.with_last(_REACH_DAYS).save(), record)
+        return response
+
+    @property
+    def _response_key(self) -> str:
+        return key_of("response", self.digest, astuple(self.scale))
+
+    @cached_property
+    def response(self) -> Response:
+        """For forecasts issued from the row `before` on."""
+        state = self.store.get(self._response_key)
+        return Response.load(state) if state else self._whole_response.with_last(_REACH_DAYS)
 
     def make_windows(self, load_mw: Floats, weather: dict[str, Floats], calendar: dict[str, NDArray[Any]]) -> Windows:
+        """For forecasts issued from the row `before` on."""
         return Windows(load_mw, weather, calendar, self.scale, self.response, self.input_scales)
 
-    def windows_of(self, rows: Ints) -> Windows:
-        """The windows of past days, with the weather that their runs had."""
+    def tables_of(self, rows: Ints) -> tuple[Floats, dict[str, Floats], dict[str, NDArray[Any]]]:
+        """The load, weather and calendar in the windows of past days, with the weather that their runs had."""
         days = rows[:, None] + np.arange(-PAST_DAYS, 1)
         calendar = {name: column[days] for name, column in self.history.calendar.items()}
-        return self.make_windows(self.history.load[days[:, :-1]], self.weather.around(days), calendar)
+        return self.history.load[days[:, :-1]], self.weather.around(days), calendar
 
     @cached_property
     def windows(self) -> Windows:
-        return self.windows_of(self.rows)
+        return Windows(*self.tables_of(self.rows), self.scale, self._whole_response, self.input_scales)
 
     @property
     def target_mw(self) -> Floats:
@@ -111,7 +129,7 @@ class TrainingSet:
 
 
 def training_sets(
-    history: History, weather_rows: pd.DataFrame, refit: int, run_at: time, leads: int
+    history: History, weather_rows: pd.DataFrame, refit: int, run_at: time, leads: int, store: ModelStore | None = None
 ) -> tuple[TrainingSet, TrainingSet]:
     """The anchor's set and the refit's. The anchor's data alone sets the scale and the stations' weights.
 
@@ -126,7 +144,9 @@ def training_sets(
         {name: InputScale.of(own.known[span]) for name, own in inputs.items()}
         for span in (rows, history.training_rows(refit) if is_new else rows)
     )
-    at_first = replace(plain, weather=plain.weather.with_inputs(inputs), input_scales=at_anchor)
+    at_first = replace(
+        plain, weather=plain.weather.with_inputs(inputs), input_scales=at_anchor, store=store or plain.store
+    )
     return at_first, replace(at_first, before=refit, input_scales=at_refit)
 
 

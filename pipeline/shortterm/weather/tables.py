@@ -1,14 +1,14 @@
 """Rows of weather as tables of days by times of day."""
 
 from dataclasses import dataclass, field
-from datetime import time
+from datetime import date, time
 from functools import lru_cache
 
 import numpy as np
 import pandas as pd
 
 from pipeline.core.arrays import first_known
-from pipeline.core.grid import DAY_MINUTES, DayGrid, Floats, Ints, epoch_minutes, midnight, scheduled_moment
+from pipeline.core.grid import DAY_MINUTES, DayGrid, Floats, Ints, epoch_minutes, midnight, minute_of, scheduled_moment
 from pipeline.core.inputs import is_input
 
 # By judgement: the widest gap that is interpolated, which lets six-hourly values through; how long a day's last value
@@ -22,6 +22,7 @@ _MEAN_SHARE_LIMITS = (0.25, 0.75)
 # An observation's issue time is NaT, which is this as an integer.
 _OBSERVED = np.iinfo(np.int64).min
 _EXTREMES = ("temperature_max", "temperature_min")
+_DAYS_KEPT = 20 * 366
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +44,10 @@ class _Rows:
     issued: Ints
     value: Floats
 
+    def between(self, start: int, end: int) -> "_Rows":
+        at = slice(*np.searchsorted(self.centre, [start, end]))
+        return _Rows(self.centre[at], self.length[at], self.issued[at], self.value[at])
+
 
 @dataclass(frozen=True)
 class _Same:
@@ -53,12 +58,13 @@ class _Same:
 
 
 def station_weather(weather: pd.DataFrame, grid: DayGrid, run_at: time, leads: int) -> dict[str, StationWeather]:
-    """The series of a shard share their frame of weather and their grid, so the last result is kept."""
+    """The series of a shard share their frame of weather, and many their grid, so the last results are kept."""
     return _station_weather(_Same(weather, id(weather)), grid, run_at, leads)
 
 
 @lru_cache(maxsize=2)
-def _station_weather(same: _Same, grid: DayGrid, run_at: time, leads: int) -> dict[str, StationWeather]:
+def _by_station(same: _Same) -> dict[str, dict[str, _Rows]]:
+    """station -> variable -> its rows, in order of time and then of issue."""
     inputs = list(filter(is_input, same.rows["variable"].unique()))
     weather = same.rows[same.rows["value"].notna() & ~same.rows["variable"].isin(inputs)]
     if weather.empty:
@@ -69,31 +75,36 @@ def _station_weather(same: _Same, grid: DayGrid, run_at: time, leads: int) -> di
     issued = epoch_minutes(pd.to_datetime(weather["issued_at"], utc=True).dt.ceil("min"))
     value = weather["value"].to_numpy(np.float64)
     value = np.where(weather["variable"] == "precipitation", value * 60 / np.where(length, length, 60), value)
-    days = [grid.date_of(row) for row in range(grid.days + 1)]
-    edges = np.array([midnight(day, grid.timezone).timestamp() // 60 for day in days], dtype=np.int64)
-    runs = None
-    if (issued != _OBSERVED).any():
-        run_days = (grid.date_of(row) for row in range(-leads, grid.days))
-        runs = np.array([scheduled_moment(day, run_at, grid.timezone).timestamp() // 60 for day in run_days])
-
     by_station: dict[str, dict[str, _Rows]] = {}
     for (station, variable), at in weather.groupby(["station", "variable"], observed=True).indices.items():
-        at = at[(centre[at] >= edges[0]) & (centre[at] < edges[-1])]
         at = at[np.lexsort((issued[at], centre[at]))]
         by_station.setdefault(station, {})[variable] = _Rows(centre[at], length[at], issued[at], value[at])
+    return by_station
 
-    stations = {}
-    for station, variables in sorted(by_station.items()):
+
+@lru_cache(maxsize=_DAYS_KEPT)
+def _day_starts(day: date, run_at: time, timezone: str) -> tuple[int, int]:
+    """The UTC minutes of the day's midnight and of its run."""
+    return minute_of(midnight(day, timezone)), minute_of(scheduled_moment(day, run_at, timezone))
+
+
+@lru_cache(maxsize=2)
+def _station_weather(same: _Same, grid: DayGrid, run_at: time, leads: int) -> dict[str, StationWeather]:
+    days = (grid.date_of(row) for row in range(-leads, grid.days + 1))
+    midnights, runs = np.array([_day_starts(day, run_at, grid.timezone) for day in days]).T
+    edges, stations = midnights[leads:], {}
+    for station, whole in sorted(_by_station(same).items()):
+        variables = {name: rows.between(edges[0], edges[-1]) for name, rows in whole.items()}
         observed = _tables(variables, grid, edges, None)
         forecast = {}
-        if runs is not None and any((rows.issued != _OBSERVED).any() for rows in variables.values()):
+        if any((rows.issued != _OBSERVED).any() for rows in variables.values()):
             by_lead = [_tables(variables, grid, edges, runs[leads - lead :]) for lead in range(leads)]
             forecast = {name: np.stack([tables[name] for tables in by_lead]) for name in observed}
         stations[station] = StationWeather(observed, forecast)
     return stations
 
 
-def _tables(variables: dict[str, _Rows], grid: DayGrid, edges: Ints, deadlines: Floats | None) -> dict[str, Floats]:
+def _tables(variables: dict[str, _Rows], grid: DayGrid, edges: Ints, deadlines: Ints | None) -> dict[str, Floats]:
     """Observations, or else the newest forecasts issued by each day's deadline. Finer values outrank daily ones."""
     fine, daily = {}, {}
     for name, rows in variables.items():
