@@ -72,7 +72,8 @@ def _verdict(changes: list[Change], rows: list[int], load_mw: Floats, sound_mw: 
         # An edge may take two hours.
         first = max((one.end or one.start for one in earlier), default=0) + 2
         later = (row for row in rows if row >= first // hours)
-        candidates = (one for row in later for one in onsets.since(earlier).on(row, *tables, first, lasting))
+        since = onsets.since(earlier)
+        candidates = (one for row in later for one in since.on(row, *tables, first, lasting))
         return max(candidates, key=lambda one: one.score, default=None)
 
     found = best(recent)

@@ -88,7 +88,10 @@ class Draft:
 
 
 def event_rows(events: list[dict[str, Any]]) -> pd.DataFrame:
-    return pd.DataFrame(events, columns=list(LOAD_EVENT)).astype(_TYPES) if events else _NO_EVENTS.copy(deep=False)
+    if not events:
+        return _NO_EVENTS.copy(deep=False)
+    columns = {name: pd.array([event.get(name) for event in events], dtype=kind) for name, kind in _TYPES.items()}
+    return pd.DataFrame(columns)
 
 
 _TYPES = (

@@ -18,6 +18,7 @@ from pipeline.core.grid import Floats, Ints, Mask
 # All by judgement.
 _LEVEL_HALF_LIFE_DAYS = 5
 _LEVEL_DAYS = 28
+_LEVEL_FADE = 0.5 ** (np.arange(_LEVEL_DAYS)[::-1] / _LEVEL_HALF_LIFE_DAYS)
 _SPECIAL_DAY_WEIGHT = 0.05
 _PENALTY = 0.3
 _RESPONSE_HALF_LIFE_DAYS = 365
@@ -73,8 +74,8 @@ class Expected:
 
     def level_days(self, row: int) -> tuple[Ints, Floats]:
         """The days before `row` that set its level, and their weights."""
-        rows = np.flatnonzero(self.weight[:row])[-_LEVEL_DAYS:]
-        weights = self.weight[rows] * 0.5 ** (np.arange(len(rows))[::-1] / _LEVEL_HALF_LIFE_DAYS)
+        rows = self.weight[:row].nonzero()[0][-_LEVEL_DAYS:]
+        weights = self.weight[rows] * _LEVEL_FADE[_LEVEL_DAYS - len(rows) :]
         return rows, weights / max(weights.sum(), 1e-12)
 
     def after(self, load_mw: Floats, row: int, until: int) -> tuple[Floats, float]:

@@ -6,8 +6,10 @@ series' errors. Tables are (days, hours), and a moment is an index into the flat
 deviations, and sizes are shares of the load.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from statistics import median
 
 import numpy as np
 
@@ -86,8 +88,8 @@ class Onsets:
 
     def since(self, changes: Sequence[Change]) -> "Onsets":
         """For load that is restated across those changes: MW on top add to its size, and not to its swings."""
-        swing = np.prod([one.effect.factor / max(1 + one.share, 1e-6) for one in changes if not one.end])
-        return replace(self, expected=replace(self.expected, swing=float(swing)))
+        swing = float(math.prod(one.effect.factor / max(1 + one.share, 1e-6) for one in changes if not one.end))
+        return self if swing == self.expected.swing else replace(self, expected=replace(self.expected, swing=swing))
 
     def suspects(self) -> Mask:
         """(age, days): whether a change may have begun on a day, as seen `age` + 1 midnights after its start.
@@ -170,7 +172,7 @@ class Onsets:
             during = flat[at:stop][np.isfinite(flat[at:stop])]
             if len(during) < min(2, hours):
                 continue
-            level, days = float(np.median(during)), len(during) / hours
+            level, days = median(during.tolist()), len(during) / hours
             is_short = days < _BELIEVED_DAYS or stop is not None
             level_noise = np.hypot(day_noise, self.expected.hour_noise[row] / np.sqrt(len(during)))
             score = float(np.hypot(scores[at], level / level_noise)) * (1 if is_short else days**_BY_DAYS)
@@ -192,6 +194,8 @@ class Onsets:
         if (np.isfinite(errors).mean(axis=1) < 0.5).any() or abs(np.sign(daily).sum()) < len(daily):
             return
         share, least, rows = float(daily.mean()), float(np.abs(daily / noise).min()), slice(row, row + len(daily))
+        if lasting is None and abs(share) <= _SMALLEST_GRADUAL:
+            return
         # The hour from which on the errors are nearer to the new level than to the old.
         hour = int(np.argmax(np.cumsum((np.nan_to_num(errors[0]) / share - 0.5)[::-1])[::-1]))
         change = Change(max(row * errors.shape[1] + hour, first), share, least * len(daily) ** _GRADUAL_BY_DAYS, False)
@@ -234,5 +238,7 @@ def _holds(shares_of_edge: Floats, hours: int) -> bool:
     """Whether the load lies off by about what the edge says in nearly every part of the day, and in the last."""
     length = min(max(hours // _PARTS_OF_DAY, 1), len(shares_of_edge))
     starts = np.minimum(np.arange(0, len(shares_of_edge), length), len(shares_of_edge) - length)
-    held = np.median(shares_of_edge[starts[:, None] + np.arange(length)], axis=1)
-    return bool(min(np.quantile(held, _HELD_LEVEL), held[-1]) > _HELD_SHARE and np.median(held) < 1 / _HELD_SHARE)
+    held = [median(part) for part in shares_of_edge[starts[:, None] + np.arange(length)].tolist()]
+    if held[-1] <= _HELD_SHARE or median(held) >= 1 / _HELD_SHARE:
+        return False
+    return bool(quantile(np.array(held), _HELD_LEVEL) > _HELD_SHARE)

@@ -7,16 +7,20 @@ from pipeline.core.grid import Floats, Ints, Mask
 
 def quantile(values: Floats, level: float) -> Floats:
     """The quantile along the last axis, ignoring NaN. Many times faster than `np.nanquantile` on short rows."""
-    ordered = np.sort(values, axis=-1)
-    position = level * np.maximum(np.isfinite(ordered).sum(axis=-1, keepdims=True) - 1, 0)
-    low, high = (np.take_along_axis(ordered, pick(position).astype(int), -1) for pick in (np.floor, np.ceil))
-    return np.asarray((low + (position % 1) * (high - low))[..., 0])
+    ordered = np.array(values, order="C")
+    ordered.sort()
+    position = level * np.maximum(np.isfinite(ordered).sum(axis=-1) - 1, 0)
+    row_starts = np.arange(0, ordered.size, ordered.shape[-1]).reshape(ordered.shape[:-1])
+    below = position.astype(int)
+    share = position - below
+    low, high = ordered.take(row_starts + below), ordered.take(row_starts + below + (share > 0))
+    return np.asarray(low + share * (high - low))
 
 
 def mean(values: Floats, axis: int | tuple[int, ...] = -1) -> Floats:
     """The mean ignoring NaN; NaN, without a warning, where there is nothing to average."""
     count = np.isfinite(values).sum(axis=axis)
-    return np.asarray(np.nansum(values, axis=axis) / np.where(count, count, np.nan))
+    return np.asarray(np.where(np.isnan(values), 0, values).sum(axis=axis) / np.where(count, count, np.nan))
 
 
 def earlier(values: Floats, steps: range) -> Floats:
@@ -43,7 +47,10 @@ def last_true(mask: Mask, axis: int = 0) -> Ints:
 
 def carry_forward(values: Floats, axis: int = 0) -> Floats:
     """Each NaN replaced by the latest value before it."""
-    return np.take_along_axis(values, np.maximum(last_true(np.isfinite(values), axis), 0), axis)
+    known = np.isfinite(values)
+    if known.all():
+        return values.copy()
+    return np.take_along_axis(values, np.maximum(last_true(known, axis), 0), axis)
 
 
 def first_known(*choices: Floats) -> Floats:

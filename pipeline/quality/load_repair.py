@@ -35,6 +35,9 @@ _FADE_MINUTES = 2 * DAY_MINUTES
 # A spike has caught up on the readings before it if their total is within this share of the estimate.
 _CATCH_UP_TOLERANCE = 0.25
 
+_TYPES = ("str", "datetime64[us, UTC]", "int64", "float64", "float64", "str")
+_NO_ROWS = pd.DataFrame({name: pd.Series(dtype=kind) for name, kind in zip(CLEANED, _TYPES, strict=True)})
+
 
 @dataclass(frozen=True, eq=False)
 class Repair:
@@ -133,8 +136,7 @@ def cleaned_rows(
 
 
 def no_rows() -> pd.DataFrame:
-    types = ("str", "datetime64[us, UTC]", "int64", "float64", "float64", "str")
-    return pd.DataFrame({name: pd.Series(dtype=kind) for name, kind in zip(CLEANED, types, strict=True)})
+    return _NO_ROWS.copy(deep=False)
 
 
 def day_types(calendar: Calendar, grid: DayGrid) -> Ints:

@@ -42,7 +42,7 @@ def fit_members(series: Series, options: Options, issue_date: date, store: Model
     if obstacle(history, issue_date):
         return pd.DataFrame(columns=list(MODEL_FIT))
     ensemble = fitted_ensemble(series, history, options, issue_date, store, {})
-    return ensemble.records(series.series_id, issue_date)[list(MODEL_FIT)]
+    return ensemble.records(series.series_id, issue_date)
 
 
 def forecast_date(
@@ -217,7 +217,7 @@ def _blended(series: Series, run: Hindcast, keep: list[bool]) -> Result:
     return Result.of(
         forecast=forecast_rows(layout, point, run.quantiles(), methods, run.basis[asked], celsius),
         members=member_rows(layout, models | {BLEND: (point, np.ones_like(point))}),
-        explanation=explanation_rows(run, series.calendar).assign(series_id=series_id),
+        explanation=explanation_rows(series_id, run, series.calendar),
         weather_effect=pd.DataFrame(
             {"series_id": series_id, "day": [history.grid.date_of(row) for row in days], "weather_effect_mw": effects}
         ).dropna(),

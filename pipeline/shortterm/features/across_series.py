@@ -25,6 +25,7 @@ _SMOOTHING_HOURS = 4
 _WEATHER_UNITS = {"irradiance": 300, "cloud_cover": 50, "humidity": 30}
 # The slope on the weather is held back as by so many days of a unit's departure without any effect.
 _SLOPE_PRIOR_DAYS = 1.0
+_FEATURES_A_DRIVER = 8
 _FEASTS = {"from_new_year": (-9, -7, -4, -1, 2, 6), "from_easter": (-2, 1), "from_feast": (0, 4)}
 _FEAST_WIDTH_DAYS = 1.7
 
@@ -121,16 +122,12 @@ def _of_weather(
     load: Floats, weather: dict[str, Floats], calendar: Days, weights: dict[str, Floats], reference: Floats
 ) -> Iterator[NDArray[Any]]:
     """Each driver, how it differs from the days of the reference, and what that has lately meant for this series."""
-    nothing = np.zeros((len(load), load.shape[1] + 1, load.shape[2]), np.float32)
-    celsius = (
-        smoothed(weather["temperature"].astype(np.float32), _SMOOTHING_HOURS) if "temperature" in weather else None
-    )
-    drivers = [
-        nothing if celsius is None else np.maximum(_HEATING_BELOW_C - celsius, 0) / _UNIT_C,
-        nothing if celsius is None else np.maximum(celsius - _COOLING_ABOVE_C, 0) / _UNIT_C,
-        nothing if celsius is None else (celsius - _HEATING_BELOW_C) / _UNIT_C,
-        *(weather[name] / unit if name in weather else nothing for name, unit in _WEATHER_UNITS.items()),
-    ]
+    drivers: list[Floats | None] = [None] * 3
+    if "temperature" in weather:
+        celsius = smoothed(weather["temperature"].astype(np.float32), _SMOOTHING_HOURS)
+        heating, cooling = (_HEATING_BELOW_C - celsius).clip(0, np.inf), (celsius - _COOLING_ABOVE_C).clip(0, np.inf)
+        drivers = [degrees / _UNIT_C for degrees in (heating, cooling, celsius - _HEATING_BELOW_C)]
+    drivers += [weather[name] / unit if name in weather else None for name, unit in _WEATHER_UNITS.items()]
     of_reference = (weights["latest"] + weights["type"] + weights["weekday"]) / 3
     # Each past day less the mean of its type, so that weekends do not pass for weather.
     has_begun, off = calendar["has_begun"][:, :-1], calendar["off"][:, :-1]
@@ -140,6 +137,9 @@ def _of_weather(
     ).astype(np.float32)
     centred_load = centring @ load
     for driver in drivers:
+        if driver is None:
+            yield from [np.zeros(len(load), np.float32)] * _FEATURES_A_DRIVER
+            continue
         today, past = driver[:, -1], driver[:, :-1]
         change, centred = today - _mean_day(past, of_reference), centring @ past
         slope = (centred * centred_load).sum(axis=1) / ((centred**2).sum(axis=1) + _SLOPE_PRIOR_DAYS)

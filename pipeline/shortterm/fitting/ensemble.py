@@ -52,7 +52,7 @@ class Ensemble:
         self.fits[name] |= {"status": "failed", "reason": reason}
 
     def records(self, series_id: str, issue_date: object) -> pd.DataFrame:
-        return pd.DataFrame(self.fits.values()).assign(series_id=series_id, issue_date=issue_date)
+        return pd.DataFrame([{"series_id": series_id, "issue_date": issue_date} | fit for fit in self.fits.values()])
 
 
 def fit_ensemble(

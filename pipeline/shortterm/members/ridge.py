@@ -6,6 +6,7 @@ The design is (terms, slots, days), and the coefficients are (slots, 1, terms).
 """
 
 from collections.abc import Iterator
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -110,13 +111,14 @@ class Ridge(Section):
 def design_of(features: Features) -> NDArray[np.float32]:
     """(terms, slots, days). The first term is the intercept."""
     size = [_size(name) for name in features.names]
-    made = [np.full_like(features.normalised, _INTERCEPT_SIZE), *_made_terms(features)]
+    made = [np.full_like(features["load_1"], _INTERCEPT_SIZE), *_made_terms(features)]
     design = np.empty((len(made) + len(size), *features.planes.shape[1:]), dtype=np.float32)
     np.stack([term.T for term in made], out=design[: len(made)])
     np.multiply(features.planes, np.array(size, dtype=np.float32)[:, None, None], out=design[len(made) :])
     return design
 
 
+@cache
 def _size(name: str) -> float:
     return next((size for start, size in _SIZES.items() if name.startswith(start)), _OTHER_SIZE)
 

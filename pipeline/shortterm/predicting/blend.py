@@ -59,22 +59,16 @@ def learn_blend(
     `priors` has each member's weight before any error is seen. One with none takes no part. `days` is the
     calendar of the forecast days, (issues, leads).
     """
-    count, issues, leads, _ = members.shape
+    _, issues, leads, _ = members.shape
     errors = scale.forward(actual) - scale.forward(members)
     usable = np.isfinite(members).all(axis=(2, 3)) & (priors > 0)[:, None]
     weights = np.zeros(members.shape)
     for lead in range(leads):
-        products, sizes = _daily_products(errors[:, :, lead])
-        total, size = np.zeros((count, count)), 0.0
-        for issue in range(issues):
-            if (newest := issue - lead - late_days - 1) >= 0:
-                keep = 0.5 ** (1 / _WEIGHT_HALF_LIFE_DAYS)
-                total, size = keep * total + products[newest], keep * size + sizes[newest]
-            at = np.flatnonzero(usable[:, issue])
-            if len(at) == 1:
-                weights[at, issue, lead] = 1
-            elif len(at):
-                weights[at, issue, lead] = _weights(total[np.ix_(at, at)], size, priors[at])[:, None]
+        products, days_seen = (_as_known(daily, lead + late_days + 1) for daily in _daily_products(errors[:, :, lead]))
+        for present in filter(np.any, np.unique(usable, axis=1).T):
+            at, served = np.flatnonzero(present), np.flatnonzero((present == usable.T).all(axis=1))
+            mixes = _weights(products[np.ix_(served, at, at)], days_seen[served, None], priors[at])
+            weights[at[:, None], served, lead] = mixes.T[..., None]
     uncorrected = Blend(weights, np.zeros(actual.shape), np.zeros(actual.shape), scale).apply(members)
     left = scale.forward(actual) - scale.forward(uncorrected)
     kinds = {"type": days["off"].astype(int), "weekday": days["weekday"], "any": np.zeros((issues, leads), int)}
@@ -95,17 +89,33 @@ def _daily_products(errors: Floats) -> tuple[Floats, Floats]:
     return scaled @ scaled.transpose(0, 2, 1) / errors.shape[2], known.mean(axis=1)
 
 
-def _weights(products: Floats, days: float, priors: Floats) -> Floats:
-    """The mix with the least recent error, drawn towards weights that follow each member's prior and own error."""
-    own = np.diag(products) + 1e-12
-    by_rank = priors * (own.min() / own) ** (_SHARPNESS * days / (days + _RANK_DAYS))
-    by_rank /= by_rank.sum()
-    pull = own.min() * _PRIOR_DAYS / (days + 1)
-    root = np.linalg.cholesky(products + (pull + 1e-9 * own.max()) * np.eye(len(own)))
-    firm = _FIRMNESS * np.sqrt(own.max() + pull)
-    target = np.linalg.solve(root, pull * by_rank)
-    weights, _ = nnls(np.vstack([root.T, np.full(len(own), firm)]), np.append(target, firm))
-    return np.asarray(weights / weights.sum())
+def _as_known(daily: Floats, wait: int) -> Floats:
+    """For each issue, the fading sum of the days up to `wait` before it."""
+    sums = fading_sum(daily, _WEIGHT_HALF_LIFE_DAYS)
+    return np.concatenate([np.zeros((wait, *sums.shape[1:])), sums])[: len(sums)]
+
+
+def _weights(products: Floats, days: Floats, priors: Floats) -> Floats:
+    """The mix with the least recent error, drawn towards weights that follow each member's prior and own error.
+
+    `products` is (issues, members, members), `days` is (issues, 1), and the weights are (issues, members).
+    """
+    own = np.diagonal(products, axis1=1, axis2=2) + 1e-12
+    least, most = own.min(axis=1, keepdims=True), own.max(axis=1, keepdims=True)
+    by_rank = priors * (least / own) ** (_SHARPNESS * days / (days + _RANK_DAYS))
+    pull = least * _PRIOR_DAYS / (days + 1)
+    drawn_to = pull * by_rank / by_rank.sum(axis=1, keepdims=True)
+    gram = products + (pull + 1e-9 * most)[..., None] * np.eye(len(priors))
+    firm = _FIRMNESS * np.sqrt(most + pull)
+    # Without bounds there is a closed form (Sherman and Morrison). Only a negative weight calls for a search.
+    free, spread = (np.linalg.solve(gram, side[..., None])[..., 0] for side in (drawn_to, np.ones_like(own)))
+    lacking = 1 - free.sum(axis=1, keepdims=True)
+    weights = free + spread * lacking / (firm**-2 + spread.sum(axis=1, keepdims=True))
+    for issue in np.flatnonzero((weights < 0).any(axis=1)):
+        root = np.linalg.cholesky(gram[issue])
+        target = np.append(np.linalg.solve(root, drawn_to[issue]), firm[issue])
+        weights[issue], _ = nnls(np.vstack([root.T, np.full(len(priors), firm[issue])]), target)
+    return np.asarray(weights / weights.sum(axis=1, keepdims=True))
 
 
 def _bias(errors: Floats, kinds: dict[str, Ints], late_days: int) -> Floats:

@@ -13,7 +13,7 @@ from pipeline.shortterm.weather.inputs import scaled_inputs
 _WEEKS = 5
 
 
-def explanation_rows(run: Hindcast, calendar: Calendar) -> pd.DataFrame:
+def explanation_rows(series_id: str, run: Hindcast, calendar: Calendar) -> pd.DataFrame:
     """Each part is what the blend loses as it goes in turn to last week's inputs, its temperature, and no holidays.
 
     The calendar also adds what that weekday has lately differed from its week. The recent level is the rest.
@@ -39,6 +39,7 @@ def explanation_rows(run: Hindcast, calendar: Calendar) -> pd.DataFrame:
     calendar_mw = np.nan_to_num(mild_mw - plain_mw) + weekday_mw
     return pd.DataFrame(
         {
+            "series_id": series_id,
             "issue_date": [grid.date_of(row) for row in np.repeat(issues, leads)],
             "lead_day": np.tile(np.arange(1, leads + 1), len(issues)),
             "day": [grid.date_of(row) for row in days.ravel()],

@@ -1,7 +1,8 @@
 """The rows that a night gives, made from tables of days by times of day."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -37,17 +38,21 @@ class Result:
 
     @classmethod
     def of(cls, **given: pd.DataFrame) -> "Result":
-        return cls(
-            **{name: given[name][empty.columns] if name in given else empty.copy() for name, empty in _EMPTY.items()}
-        )
+        return cls(**{name: _with_columns(given.get(name, _EMPTY[name]), own) for name, own in _COLUMNS.items()})
 
     @classmethod
     def concat(cls, results: Iterable["Result"]) -> "Result":
         results = list(results)
-        parts = {
-            one.name: [part for result in results if len(part := getattr(result, one.name))] for one in fields(cls)
-        }
-        return cls.of(**{name: pd.concat(filled, ignore_index=True) for name, filled in parts.items() if filled})
+        parts = {name: [part for result in results if len(part := getattr(result, name))] for name in _COLUMNS}
+        return cls.of(**{name: _stacked(filled) for name, filled in parts.items() if filled})
+
+
+def _with_columns(rows: pd.DataFrame, columns: tuple[str, ...]) -> pd.DataFrame:
+    return rows.copy(deep=False) if tuple(rows.columns.tolist()) == columns else rows[list(columns)]
+
+
+def _stacked(parts: list[pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat(parts, ignore_index=True) if len(parts) > 1 else parts[0].reset_index(drop=True)
 
 
 class Layout:
@@ -59,14 +64,21 @@ class Layout:
         self.grid = grid
         self.issue = np.repeat(np.arange(len(issues)), edges[:, 1] - edges[:, 0])
         self.lead, self.slot = grid.day[at] - issues[self.issue], grid.slot[at]
-        self.keys = pd.DataFrame(
-            {
-                "series_id": series_id,
-                "issue_date": np.array([grid.date_of(row) for row in issues])[self.issue],
-                "lead_day": self.lead + 1,
-                "interval_start": utc_times(grid.start[at]),
-            }
-        )
+        self._series_id, self._starts = series_id, grid.start[at]
+        self._issue_dates = np.array([grid.date_of(row) for row in issues])
+
+    @property
+    def keys(self) -> pd.DataFrame:
+        return pd.DataFrame(self.key_columns())
+
+    def key_columns(self, intervals: Ints | slice = slice(None)) -> dict[str, Any]:
+        """The columns that say which forecast a row is of."""
+        return {
+            "series_id": self._series_id,
+            "issue_date": self._issue_dates[self.issue[intervals]],
+            "lead_day": self.lead[intervals] + 1,
+            "interval_start": utc_times(self._starts[intervals]),
+        }
 
     def pick(self, table: Floats | Ints) -> np.ndarray:
         return table[self.issue, self.lead, self.slot if table.shape[2] > 1 else 0]
@@ -75,32 +87,35 @@ class Layout:
 def forecast_rows(
     layout: Layout, point: Floats, quantiles: Floats, methods: list[str], basis: Ints, celsius: Floats | None
 ) -> pd.DataFrame:
-    return layout.keys.assign(
-        interval_minutes=layout.grid.minutes,
-        local_time=layout.keys["interval_start"].dt.tz_convert(layout.grid.timezone).dt.tz_localize(None),
-        forecast_mw=layout.pick(point),
+    keys = layout.key_columns()
+    columns = {
+        "interval_minutes": layout.grid.minutes,
+        "local_time": keys["interval_start"].tz_convert(layout.grid.timezone).tz_localize(None),
+        "forecast_mw": layout.pick(point),
         **{name: layout.pick(table) for name, table in zip(QUANTILE_COLUMNS, quantiles, strict=True)},
-        unadjusted_mw=layout.pick(point),
-        method=np.array(methods)[layout.issue],
-        weather_basis=np.array(WEATHER_BASES)[layout.pick(basis)],
-        temperature_c=np.nan if celsius is None else layout.pick(celsius),
-    )
+        "method": np.array(methods)[layout.issue],
+        "weather_basis": np.array(WEATHER_BASES)[layout.pick(basis)],
+        "temperature_c": np.nan if celsius is None else layout.pick(celsius),
+        "unadjusted_mw": layout.pick(point),
+    }
+    return pd.DataFrame(keys | columns)
 
 
 def member_rows(layout: Layout, members: Mapping[str, tuple[Floats, Floats]]) -> pd.DataFrame:
     """`members` has each model's forecast and weight. A model has no rows where it gave no forecast."""
-    parts = [
-        layout.keys.assign(model=name, forecast_mw=layout.pick(forecast), weight=layout.pick(weight))
-        for name, (forecast, weight) in members.items()
-    ]
-    return pd.concat(parts, ignore_index=True).dropna(subset="forecast_mw", ignore_index=True)
+    forecast_mw, weight = (np.stack([*map(layout.pick, tables)]) for tables in zip(*members.values(), strict=True))
+    model, interval = given = np.nonzero(~np.isnan(forecast_mw))
+    columns = {"model": np.array([*members])[model], "forecast_mw": forecast_mw[given], "weight": weight[given]}
+    return pd.DataFrame(layout.key_columns(interval) | columns)
 
 
 def error_rows(series_id: str, history: History, issues: Ints, point: Floats) -> pd.DataFrame:
     """Reading less forecast, for the days that had ended by the last issue row."""
     layout = Layout(series_id, history.grid, issues, point.shape[1])
-    error = history.sound_ahead(issues, point.shape[1]) - point
-    return layout.keys.assign(error_mw=layout.pick(error)).dropna(subset="error_mw", ignore_index=True)
+    error_mw = layout.pick(history.sound_ahead(issues, point.shape[1]) - point)
+    known = np.flatnonzero(~np.isnan(error_mw))
+    columns = layout.key_columns(known) | {"error_mw": error_mw[known]}
+    return pd.DataFrame({name: columns[name] for name in frames.PAST_ERRORS})
 
 
 def status_row(series_id: str, history: History, issue: int, method: str, reason: str | None) -> dict[str, object]:

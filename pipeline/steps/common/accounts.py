@@ -13,6 +13,7 @@ from pipeline.account.adjustments import Adjustments
 from pipeline.account.draft import event_rows
 from pipeline.account.records import Account, Records
 from pipeline.core.events import Event
+from pipeline.core.grid import Ints
 from pipeline.core.groups import groups_of
 from pipeline.lake import Snapshot
 from pipeline.learning.model_store import State
@@ -122,4 +123,9 @@ def staged_series(shard: Shard, shared: State | None = None) -> Iterator[Series]
 
 
 def by_series(rows: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    return {str(name): own.reset_index(drop=True) for name, own in rows.groupby("series_id", observed=True)}
+    def rows_at(at: Ints) -> pd.DataFrame:
+        # A series' rows mostly lie together, and a slice copies nothing.
+        is_together = at[-1] - at[0] + 1 == len(at)
+        return (rows.iloc[at[0] : at[-1] + 1] if is_together else rows.take(at)).reset_index(drop=True)
+
+    return {str(name): rows_at(at) for name, at in sorted(rows.groupby("series_id", observed=True).indices.items())}

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
+from scipy.optimize import minimize
 
 from pipeline.shortterm.data.load_scale import LoadScale
-from pipeline.shortterm.predicting.blend import learn_blend
+from pipeline.shortterm.predicting.blend import _weights, learn_blend
 
 SCALE = LoadScale(1000.0, 0.01)
 ALL = np.ones(3)
@@ -29,6 +30,20 @@ def test_errors_overturn_a_members_standing():
     weights = learn_blend(members, actual, np.array([12.0, 1, 1]), SCALE, DAYS).weights[:, :, 0, 0]
     assert weights[0, 0] == pytest.approx(12 / 14, abs=0.01)
     assert weights[1, 56] > 0.75
+
+
+@pytest.mark.parametrize("echo", [0, 2])
+def test_the_weights_are_the_best_that_are_not_negative(echo):
+    """A member that errs as another does, but twice as far, would be best subtracted."""
+    errors = np.random.default_rng(0).normal(size=(3, 500))
+    errors[2] = 0.5 * errors[2] + echo * errors[0]
+    products = errors @ errors.T
+    adds_up = {"type": "eq", "fun": lambda weights: weights.sum() - 1}
+    best = minimize(
+        lambda mix: mix @ products @ mix / 500, ALL / 3, bounds=[(0, 1)] * 3, constraints=adds_up, tol=1e-12
+    )
+    assert (best.x[2] < 1e-6) == bool(echo)
+    np.testing.assert_allclose(_weights(products[None], np.array([[1e9]]), ALL)[0], best.x, atol=1e-4)
 
 
 def test_a_shared_bias_is_reduced():
