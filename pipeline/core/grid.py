@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -89,16 +89,24 @@ class DayGrid:
 
     def table(self, values: Floats) -> Floats:
         """Values by interval as (days, slots). A repeated hour is averaged; a skipped one joins its neighbours."""
-        cell, size = self.day * self.slots + self.slot, self.days * self.slots
+        cell, size = self._cells, self.days * self.slots
         known = np.isfinite(values)
-        counts = np.bincount(cell[known], minlength=size)
-        flat = np.bincount(cell[known], values[known], minlength=size) / np.where(counts, counts, np.nan)
+        counts = np.bincount(cell, known, minlength=size)
+        flat = np.bincount(cell, np.where(known, values, 0), minlength=size) / np.where(counts, counts, np.nan)
         table = flat.reshape(self.days, self.slots)
-        exists = np.bincount(cell, minlength=size).reshape(table.shape) > 0
-        for row in np.flatnonzero(exists.any(axis=1) & ~exists.all(axis=1)):
-            there = exists[row]
+        for row, there in self._short_days:
             table[row, ~there] = np.interp(np.flatnonzero(~there), np.flatnonzero(there), table[row, there])
         return table
+
+    @cached_property
+    def _cells(self) -> Ints:
+        return self.day * self.slots + self.slot
+
+    @cached_property
+    def _short_days(self) -> list[tuple[int, Mask]]:
+        """Each row in which the clock skips, and the slots that it has."""
+        exists = np.bincount(self._cells, minlength=self.days * self.slots).reshape(self.days, self.slots) > 0
+        return [(row, exists[row]) for row in np.flatnonzero(exists.any(axis=1) & ~exists.all(axis=1)).tolist()]
 
     def along(self, table: NDArray[np.generic]) -> NDArray:
         """A (days, slots) table as values by interval."""
@@ -118,15 +126,29 @@ def day_grid(timezone: str, first_day: date, days: int, minutes: int, phase: int
     """The grid whose intervals start `phase` minutes after each multiple of `minutes` in UTC."""
     edges = [int(midnight(first_day + timedelta(offset), timezone).timestamp()) // 60 for offset in (0, days)]
     begin, end = (edge - (edge - phase) % minutes for edge in edges)
-    start = np.arange(begin, end, minutes, dtype=np.int64)
-    last_minute = wall_minutes(start + minutes - 1, timezone) - day_number(first_day) * DAY_MINUTES
-    day = np.clip(last_minute // DAY_MINUTES, 0, days - 1)
-    return DayGrid(timezone, first_day, days, minutes, start, day, last_minute % DAY_MINUTES // minutes)
+    years = first_day.year, (first_day + timedelta(days)).year
+    starts, last_minutes = _intervals_of_years(timezone, *years, minutes, phase)
+    span = slice(*np.searchsorted(starts, [begin, end]))
+    day, minute = np.divmod(last_minutes[span] - day_number(first_day) * DAY_MINUTES, DAY_MINUTES)
+    return DayGrid(timezone, first_day, days, minutes, starts[span].copy(), day.clip(0, days - 1), minute // minutes)
+
+
+@lru_cache(maxsize=16)
+def _intervals_of_years(timezone: str, first_year: int, last_year: int, minutes: int, phase: int) -> tuple[Ints, Ints]:
+    """Each one's UTC start, and its last minute by the local clock. Grids that begin on different days share them."""
+    begin, end = (minute_of(midnight(date(year, 1, 1), timezone)) for year in (first_year, last_year + 1))
+    starts = np.arange(begin - (begin - phase) % minutes, end, minutes, dtype=np.int64)
+    return starts, wall_minutes(starts + minutes - 1, timezone)
+
+
+def day_of(start: int, minutes: int, timezone: str) -> date:
+    """The local day of the interval that starts at that UTC minute."""
+    return datetime.fromtimestamp(60 * (start + minutes - 1), ZoneInfo(timezone)).date()
 
 
 def grid_of(starts: Ints, minutes: int, timezone: str, until: date) -> DayGrid:
     """The grid of the sorted intervals `starts`, from the first one's day up to, but without, `until`."""
-    first = _EPOCH + timedelta(int(wall_minutes(starts[:1] + minutes - 1, timezone)[0] // DAY_MINUTES))
+    first = day_of(int(starts[0]), minutes, timezone)
     return day_grid(timezone, first, (until - first).days, minutes, int(starts[-1] % minutes))
 
 

@@ -16,7 +16,7 @@ from pipeline.core.arrays import carry_forward, first_known, last_true, mean
 from pipeline.core.calendar import Calendar
 from pipeline.core.errors import InputError
 from pipeline.core.frames import STAND_IN
-from pipeline.core.grid import DAY_MINUTES, DayGrid, Floats, Ints, Mask, day_grid, epoch_minutes, grid_of, midnight
+from pipeline.core.grid import DAY_MINUTES, DayGrid, Floats, Ints, Mask, day_grid, day_of, epoch_minutes, midnight
 from pipeline.learning.model_store import State
 from pipeline.shortterm.data.calendar_columns import calendar_columns
 
@@ -110,11 +110,11 @@ def build_history(series: Series, last_issue: date, horizon_days: int) -> Histor
             "Choose a later date, or add its earlier readings."
         )
     starts, values, minutes = starts[seen], values[seen], int(lengths[seen][-1])
-    first_day = grid_of(starts, minutes, timezone, last_issue).first_day - timedelta(_LEAD_IN)
+    first_day = day_of(int(starts[0]), minutes, timezone) - timedelta(_LEAD_IN)
     days = (last_issue - first_day).days + horizon_days
     grid = day_grid(timezone, first_day, days, minutes, int(starts[-1] % minutes))
     sound = np.where(cleaned["flag"].isna().to_numpy()[seen], values, np.nan)
-    told = np.where((cleaned["flag"] == STAND_IN).to_numpy()[seen], values, sound)
+    told = np.where(cleaned["flag"].isin([STAND_IN]).to_numpy()[seen], values, sound)
     load, sound, told = (grid.table(grid.place(starts, column)) for column in (values, sound, told))
     calendar = calendar_columns(series.calendar, first_day, days) | {"has_begun": np.arange(days) >= _LEAD_IN}
     late_minutes = series.delay // timedelta(minutes=1)

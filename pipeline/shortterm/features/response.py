@@ -33,6 +33,7 @@ _LEVEL_KNOT_DAYS = 120
 _LEVEL_SIZE = 3
 # A day is special if one of its holiday terms is above this.
 _SPECIAL_ABOVE = 0.3
+_ROWS_AT_A_TIME = 96
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,8 +82,10 @@ class Response:
         days, which = _distinct_days(calendar)
         daily = daily_terms(days, self.holiday_ids)
         hours = (daily @ self.coefficients[: daily.shape[-1]] + self._shift(days))[which]
-        hourly = hourly_terms(weather, calendar, last_day=self.first_day + len(self.left_out) - 2)
-        hours += _weighted_sum(hourly, self.coefficients[daily.shape[-1] :], which.shape)
+        last_day, of_hourly = self.first_day + len(self.left_out) - 2, self.coefficients[daily.shape[-1] :]
+        for rows in _few_rows_at_a_time(which.shape):
+            own_weather, own_days = ({name: part[name][rows] for name in part} for part in (weather, calendar))
+            hours[rows] += _weighted_sum(hourly_terms(own_weather, own_days, last_day), of_hourly, which[rows].shape)
         return np.asarray(hours if slots == 24 else hours @ _hours_to_slots(slots))
 
     def of_inputs(self, weather: dict[str, Floats], calendar: Days, slots: int) -> NDArray[np.float32]:
@@ -112,6 +115,12 @@ def _distinct_days(calendar: Days) -> tuple[Days, Ints]:
         return days, which
     # The same date is another kind of day in some rows, as when a forecast is made again without its holidays.
     return {name: column.ravel() for name, column in calendar.items()}, np.arange(numbers.size).reshape(numbers.shape)
+
+
+def _few_rows_at_a_time(shape: tuple[int, ...]) -> list[slice]:
+    """So that their terms stay in the processor's cache. A single run of days is not cut."""
+    step = _ROWS_AT_A_TIME if len(shape) > 1 else shape[0]
+    return [slice(first, first + step) for first in range(0, shape[0], step)]
 
 
 def _weighted_sum(

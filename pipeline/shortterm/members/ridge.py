@@ -6,6 +6,7 @@ The design is (terms, slots, days), and the coefficients are (slots, 1, terms).
 """
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
@@ -63,37 +64,45 @@ class Ridge(Section):
         return 7
 
     def fit(self, windows: Windows, target_mw: Floats) -> None:
-        self._coefficients = None
-        self._reweight(windows, target_mw, rounds=2)
+        self._reweight(windows, target_mw, rounds=2, earlier=None)
 
     def update(self, windows: Windows, target_mw: Floats, new_days: int) -> None:
-        self._reweight(windows, target_mw, rounds=1)
+        earlier = None if self._coefficients is None else self._change(windows.features)
+        self._reweight(windows, target_mw, rounds=1, earlier=earlier)
 
-    def _reweight(self, windows: Windows, target_mw: Floats, rounds: int) -> None:
-        """Least squares, each round with Huber's weights from the errors of the fit before it."""
+    def _reweight(self, windows: Windows, target_mw: Floats, rounds: int, earlier: NDArray[np.float32] | None) -> None:
+        """Least squares, each round with Huber's weights from the errors of the fit before it.
+
+        `earlier` has the changes that an earlier fit gives. A slot at a time is faster than one batch, since it stays
+        in the processor's cache.
+        """
         features = windows.features
         change = (features.encode(target_mw) - features.normalised).T
-        target = np.nan_to_num(change).astype(np.float32)
         recency = 0.5 ** (windows.age_days / self.half_life_days)
         weight = np.isfinite(change) * recency / features.noise_level(target_mw) ** _NOISE_POWER
-        design = design_of(features)
-        centre = design.mean(axis=2, keepdims=True)
-        centre[0] = 0  # the intercept
-        for _ in range(rounds):
-            huber: Floats | float = 1.0
-            if self._coefficients is not None:
-                error = np.abs(self._change(design) - change)
-                huber = 1 / np.fmax(error / (mean(error)[:, None] + 1e-6), 1)
-            self._coefficients = _solve(design, centre, target, weight * huber, self.penalty)
-            self._centre = centre
+        design = Design.of(features)
+        coefficients, centres = np.zeros((2, windows.slots, design.terms), np.float32)
+        for slot, target in enumerate(np.nan_to_num(change).astype(np.float32)):
+            terms = design.at(slot)
+            centres[slot, 1:] = terms[1:].mean(axis=1)
+            # Terms that are always zero, such as a feast that the country does not keep, only cost time.
+            used = np.append(0, np.flatnonzero(centres[slot]))
+            terms = terms[used]
+            terms -= centres[slot, used, None]
+            fitted = None if earlier is None else earlier[slot]
+            for _ in range(rounds):
+                huber = 1.0 if fitted is None else _huber_weights(np.abs(fitted - change[slot]))
+                coefficients[slot, used] = _solve(terms, target, weight[slot] * huber, self.penalty)
+                fitted = coefficients[slot, used] @ terms
+        self._coefficients, self._centre = coefficients[:, None], np.ascontiguousarray(centres.T[..., None])
 
-    def _change(self, design: NDArray[np.float32]) -> NDArray[np.float32]:
+    def _change(self, features: Features) -> NDArray[np.float32]:
         coefficients = self._fitted_coefficients
         at_centre = coefficients @ self._centre.swapaxes(0, 1)
-        return np.asarray((coefficients @ design.swapaxes(0, 1) - at_centre)[:, 0])
+        return np.asarray((Design.of(features).times(coefficients) - at_centre)[:, 0])
 
     def predict(self, windows: Windows) -> Floats:
-        return windows.features.decode(self._change(design_of(windows.features)).T + windows.features.normalised)
+        return windows.features.decode(self._change(windows.features).T + windows.features.normalised)
 
     def save(self) -> State:
         return {"coefficients": self._fitted_coefficients, "centre": self._centre}
@@ -108,14 +117,32 @@ class Ridge(Section):
         return self._coefficients
 
 
-def design_of(features: Features) -> NDArray[np.float32]:
-    """(terms, slots, days). The first term is the intercept."""
-    size = [_size(name) for name in features.names]
-    made = [np.full_like(features["load_1"], _INTERCEPT_SIZE), *_made_terms(features)]
-    design = np.empty((len(made) + len(size), *features.planes.shape[1:]), dtype=np.float32)
-    np.stack([term.T for term in made], out=design[: len(made)])
-    np.multiply(features.planes, np.array(size, dtype=np.float32)[:, None, None], out=design[len(made) :])
-    return design
+@dataclass(frozen=True, eq=False)
+class Design:
+    """The `made` terms, the intercept first, and then the features times their `sizes`. It is never held whole."""
+
+    made: NDArray[np.float32]
+    planes: NDArray[np.float32]
+    sizes: NDArray[np.float32]
+
+    @classmethod
+    def of(cls, features: Features) -> "Design":
+        made = [np.full_like(features["load_1"], _INTERCEPT_SIZE), *_made_terms(features)]
+        sizes = np.array([_size(name) for name in features.names], np.float32)
+        return cls(np.array([term.T for term in made]), features.planes, sizes)
+
+    @property
+    def terms(self) -> int:
+        return len(self.made) + len(self.planes)
+
+    def at(self, slot: int) -> NDArray[np.float32]:
+        """(terms, days)"""
+        return np.concatenate([self.made[:, slot], self.planes[:, slot] * self.sizes[:, None]])
+
+    def times(self, coefficients: NDArray[np.float32]) -> NDArray[np.float32]:
+        """(slots, 1, days)"""
+        of_made, of_features = np.split(coefficients, [len(self.made)], axis=2)
+        return np.asarray(of_made @ self.made.swapaxes(0, 1) + (of_features * self.sizes) @ self.planes.swapaxes(0, 1))
 
 
 @cache
@@ -128,8 +155,8 @@ def _made_terms(features: Features) -> Iterator[NDArray[Any]]:
     if "temperature_0" in features.names:
         for name in ("0", "3h_0", "18h_0", "mean_0", "3h_1", "mean_1", "last"):
             celsius = features[f"temperature_{name}"]
-            yield from (_HINGE_SIZE * np.maximum(knot - celsius, 0) for knot in _HEATING_BELOW_C)
-            yield from (_HINGE_SIZE * np.maximum(celsius - knot, 0) for knot in _COOLING_ABOVE_C)
+            yield from (_HINGE_SIZE * (knot - celsius).clip(0, np.inf) for knot in _HEATING_BELOW_C)
+            yield from (_HINGE_SIZE * (celsius - knot).clip(0, np.inf) for knot in _COOLING_ABOVE_C)
     for lag in (
         features["surprise_last"],
         features["normalised_1"] - features["normalised_week"],
@@ -140,26 +167,17 @@ def _made_terms(features: Features) -> Iterator[NDArray[Any]]:
             yield _INTERACTION_SIZE * lag * features[name]
 
 
-def _solve(
-    design: NDArray[np.float32],
-    centre: NDArray[np.float32],
-    target: NDArray[np.float32],
-    weight: Floats,
-    penalty: float,
-) -> NDArray[np.float32]:
-    """(slots, 1, terms). A slot at a time is faster than one batch, since it stays in the processor's cache."""
-    coefficients = np.zeros((len(target), 1, len(design)), dtype=np.float32)
-    # Terms that are always zero, such as a feast that the country does not keep, only cost time.
-    used = np.flatnonzero(centre.any(axis=(1, 2)) | (np.arange(len(design)) == 0))
-    for slot, root in enumerate(np.sqrt(weight).astype(np.float32)):
-        weighted = design[used, slot]
-        weighted -= centre[used, slot]
-        weighted *= root
-        gram = (weighted @ weighted.T).astype(np.float64)
-        gram.flat[:: len(gram) + 1] += penalty
-        _, coefficients[slot, 0, used], failed = lapack.dposv(
-            gram.T, weighted @ (target[slot] * root), overwrite_a=True
-        )
-        if failed:
-            raise ModelError("Its features are too uneven in size to solve. Raise member_options.ridge.penalty.")
-    return coefficients
+def _huber_weights(error: Floats) -> Floats:
+    return np.asarray(1 / np.fmax(error / (mean(error) + 1e-6), 1))
+
+
+def _solve(terms: NDArray[np.float32], target: NDArray[np.float32], weight: Floats, penalty: float) -> Floats:
+    """The coefficients of one slot's (terms, days)."""
+    root = np.sqrt(weight).astype(np.float32)
+    weighted = terms * root
+    gram = (weighted @ weighted.T).astype(np.float64)
+    gram.flat[:: len(gram) + 1] += penalty
+    _, coefficients, failed = lapack.dposv(gram.T, weighted @ (target * root), lower=True, overwrite_a=True)
+    if failed:
+        raise ModelError("Its features are too uneven in size to solve. Raise member_options.ridge.penalty.")
+    return np.asarray(coefficients)

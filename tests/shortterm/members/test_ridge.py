@@ -3,7 +3,7 @@
 import numpy as np
 from sklearn import linear_model
 
-from pipeline.shortterm.members.ridge import Ridge, design_of
+from pipeline.shortterm.members.ridge import Design, Ridge
 from tests.support.made_windows import made_windows
 
 PENALTY, HALF_LIFE_DAYS = 2.0, 60.0
@@ -12,12 +12,12 @@ PENALTY, HALF_LIFE_DAYS = 2.0, 60.0
 def scikit_round(windows, target_mw, days, earlier_mw=None):
     """Every window's forecast from a fit on the first `days`, with Huber's weights from an earlier forecast."""
     features = windows.features
-    design, change = design_of(features).T.astype(float), features.encode(target_mw) - features.normalised
+    design, change = Design.of(features), features.encode(target_mw) - features.normalised
     noise_level = windows.take(slice(days)).features.noise_level(target_mw[:days])
     day_weight = 0.5 ** (np.arange(days)[::-1] / HALF_LIFE_DAYS) / noise_level**1.5
     forecast = np.empty(change.shape)
     for slot in range(windows.slots):
-        terms = design[:, slot].copy()
+        terms = design.at(slot).T.astype(float)
         terms[:, 1:] -= terms[:days, 1:].mean(axis=0)
         known = np.flatnonzero(np.isfinite(change[:days, slot]))
         weight = day_weight[known]
