@@ -13,6 +13,8 @@ from pathlib import Path
 from pipeline.core.threads import cap_threads
 
 _LARGEST_SMALL_DISK = 1 << 30
+# On each of two kinds of store, so a thousand in all. Most fall between the first shard's write and the commit.
+_NIGHTS, _KILLS_A_NIGHT = 10, {"ingest": 6, "training": 2, "drafting": 20, "publishing": 18, "upkeep": 4}
 _OUTAGE_PHASES = ("ingest", "training", "publishing")
 
 
@@ -51,11 +53,11 @@ def soak(folder: Path, only: list[str], rng: random.Random, small_disk: Path | N
         def full_disk() -> str:
             with tempfile.TemporaryDirectory(dir=small_disk or folder) as place:
                 disk = Path(place) if small_disk else None
-                return faults.disk_fills(local(Path(place)), usual, (*_OUTAGE_PHASES, "mid-transaction"), disk)
+                return faults.disk_fills(local(Path(place)), usual, (*_OUTAGE_PHASES, "mid-draft", "mid-commit"), disk)
 
         trials: list[tuple[str, str, Callable[[], str]]] = [
-            ("kills", "folder, SQLite", lambda: faults.kills(local(), usual, 9, 2, rng)),
-            ("kills", "S3, PostgreSQL", lambda: faults.kills(remote(), usual, 9, 2, rng)),
+            ("kills", "folder, SQLite", lambda: faults.kills(local(), usual, _NIGHTS, _KILLS_A_NIGHT, rng)),
+            ("kills", "S3, PostgreSQL", lambda: faults.kills(remote(), usual, _NIGHTS, _KILLS_A_NIGHT, rng)),
             ("restart", "S3, PostgreSQL", lambda: faults.postgres_restarts(remote(), usual, postgres)),
             ("outage", "S3, PostgreSQL", lambda: faults.s3_goes_away(remote(), usual, s3, _OUTAGE_PHASES)),
             ("disk", "folder, SQLite", full_disk),
@@ -67,7 +69,7 @@ def soak(folder: Path, only: list[str], rng: random.Random, small_disk: Path | N
         ]
         if unknown := set(only) - {name for name, _, _ in trials}:
             sys.exit(f"There is no trial called {', '.join(unknown)}. See --help.")
-        usual = run_undisturbed(folder / "undisturbed", 31 if not only or "backfill" in only else 9)
+        usual = run_undisturbed(folder / "undisturbed", 31 if not only or "backfill" in only else _NIGHTS)
         for name, stores, trial in trials:
             if name in only or not only:
                 print(f"{name:9} {stores:15} {trial()}", flush=True)

@@ -2,6 +2,7 @@
 
 import random
 import shutil
+from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
@@ -11,17 +12,20 @@ from benchmarks.soak.utility import SERIES, Undisturbed, Utility, day_of
 from pipeline.warehouse import execute
 from tests.support.servers import S3, Postgres
 
-KILLED_PHASES = ("ingest", "training", "publishing", "upkeep")
+KILLED_PHASES = ("ingest", "training", "drafting", "publishing", "upkeep")
 
 
-def kills(utility: Utility, usual: Undisturbed, nights: int, tries: int, rng: random.Random) -> str:
-    """Each phase of each night is killed `tries` times and then retried. Every third night ends in a new run."""
+def kills(utility: Utility, usual: Undisturbed, nights: int, tries: Mapping[str, int], rng: random.Random) -> str:
+    """Each phase of each night is killed as often as `tries` says, and then retried.
+
+    Every third night ends in a new run, which meets the drafts of the one that was killed.
+    """
     with utility.watched():
         for night in range(nights):
             utility.deliver(night)
             run_id = ""
             for phase in KILLED_PHASES:
-                for _ in range(tries):
+                for _ in range(tries.get(phase, 1)):
                     fault = Fault(phase, kill_after=rng.random() * usual.typical_seconds(phase, night))
                     code, report = utility.start(night, fault, phase, run_id).wait()
                     assert code is not None and code < 0, f"{fault} ended with {code}: {report}"
@@ -32,7 +36,8 @@ def kills(utility: Utility, usual: Undisturbed, nights: int, tries: int, rng: ra
                 assert not report.get("problems"), report
                 run_id = report.get("run_id", run_id)
             usual.check(utility, night)
-    return f"{nights * tries} kills in each of {', '.join(KILLED_PHASES)}"
+    counts = {phase: nights * tries.get(phase, 1) for phase in KILLED_PHASES}
+    return f"{sum(counts.values())} kills: {', '.join(f'{count} in {phase}' for phase, count in counts.items())}"
 
 
 def _retry(utility: Utility, usual: Undisturbed, night: int) -> None:
@@ -56,13 +61,19 @@ def postgres_restarts(utility: Utility, usual: Undisturbed, postgres: Postgres) 
     _first_night(utility)
     utility.deliver(1)
     with utility.watched():
-        running = utility.start(1, Fault("mid-transaction", pause=True))
+        running = utility.start(1, Fault("mid-commit", pause=True))
         running.while_paused(lambda: (postgres.stop(crash=True), postgres.start()))
         assert postgres.password not in _failure(running, "postgresql://", "run again")
         assert len(utility.views()["load_forecast"]) == len(usual.views[0]["load_forecast"])
         usual.check(utility, 1, or_before=True)
         _retry(utility, usual, 1)
-    return "PostgreSQL crashed and restarted within a publish"
+
+        utility.deliver(2)
+        running = utility.start(2, Fault("mid-draft", pause=True))
+        running.while_paused(lambda: (postgres.stop(crash=True), postgres.start()))
+        assert not running.finish()["problems"]
+        usual.check(utility, 2)
+    return "PostgreSQL crashed and restarted within a commit, and within a shard's write"
 
 
 def s3_goes_away(utility: Utility, usual: Undisturbed, s3: S3, phases: tuple[str, ...]) -> str:

@@ -30,9 +30,11 @@ from pipeline.steps.nightly import run as night
 PHASES = {
     "ingest": ("pipeline.steps.nightly.run", "ingest_for_run"),
     "training": ("pipeline.steps.nightly.run", "retrain"),
+    "drafting": ("pipeline.steps.nightly.run", "sum_up"),
     "publishing": ("pipeline.steps.nightly.run", "publish"),
     "upkeep": ("pipeline.steps.nightly.run", "follow_up"),
-    "mid-transaction": ("pipeline.warehouse.publish", "rescore"),
+    "mid-draft": ("pipeline.warehouse.publish", "write_actuals"),
+    "mid-commit": ("pipeline.warehouse.publish", "discard_unused"),
 }
 CLEAN_FAILURE = 3
 
@@ -46,7 +48,7 @@ _context.set_forkserver_preload(
 class Fault:
     """At the start of `phase` the process stops itself (`pause`), or may write no more than `file_bytes` to a file.
 
-    With `kill_after` it dies after that many CPU seconds of the phase, or at the phase's end.
+    With `kill_after` it dies after that many CPU seconds from then, or at the end of its work.
     """
 
     phase: str
@@ -115,6 +117,8 @@ def _run(
         report.update(_do(open_site(config), day, work, run_id))
     except GridcastError as error:
         report["error"] = str(error)
+    if fault and fault.kill_after is not None:
+        os.kill(os.getpid(), signal.SIGKILL)
     sender.send_bytes(json.dumps(report, default=str).encode())
     sys.exit(CLEAN_FAILURE if "error" in report else 0)
 
@@ -138,6 +142,8 @@ def _do(site: Site, day: date, work: str, run_id: str) -> dict[str, Any]:
         case "training":
             share(open_shard(site, run_id, 0))
             on_shards(night.retrain, night.forecast)
+        case "drafting":
+            on_shards(night.sum_up)
         case "publishing":
             return {"problems": night.publish(site, run_id).problems}
         case "upkeep":
@@ -156,9 +162,7 @@ def _watch(phase: str, fault: Fault | None, seconds: dict[str, Any]) -> None:
         try:
             return original(*arguments, **keywords)
         finally:
-            seconds.setdefault(phase, time.process_time() - started)
-            if fault and fault.kill_after is not None:
-                os.kill(os.getpid(), signal.SIGKILL)
+            seconds[phase] = seconds.get(phase, 0) + time.process_time() - started
 
     setattr(module, name, watched)
 

@@ -26,6 +26,7 @@ _VIEWS = {
     "model_forecast": "series_id, issue_date, interval_start, model",
     "load_actual": "series_id, interval_start",
     "forecast_accuracy": "series_id, day, lead_day, model",
+    "error_attribution": "series_id, day",
 }
 _ROWS_BY_DATE = """
     SELECT issue_date, count(*) AS forecasts,

@@ -4,13 +4,13 @@ from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
-from sqlalchemy import Connection
 
 from pipeline.core.frames import QUANTILE_COLUMNS
 from pipeline.core.grid import epoch_minutes, utc_times
 from pipeline.core.metrics import day_scores
-from pipeline.warehouse.actuals import IN_SPAN, span_params
-from pipeline.warehouse.statements import execute, insert_frame, select_frame
+from pipeline.warehouse.actuals import sound_actuals
+from pipeline.warehouse.drafts import Draft
+from pipeline.warehouse.statements import select_frame
 
 _KEYS = ["series_id", "day", "lead_day", "model"]
 _LONGEST_HORIZON = timedelta(7)
@@ -28,11 +28,11 @@ _FORECASTS = f"""
       AND f.publication_id = m.publication_id AND f.interval_start = m.interval_start"""
 
 
-def rescore(connection: Connection, span: tuple[date, date], series: list[str], timezone: str) -> None:
+def rescore(draft: Draft, span: tuple[date, date], series: list[str]) -> None:
     """The scores of a publication whose members have been removed stay as they are."""
     first, last = span
     issues = select_frame(
-        connection,
+        draft.connection,
         f"SELECT min(issue_date) AS first_day, max(last_day) AS last_day FROM {_SCORABLE}",
         {"series": series, "issued": first - _LONGEST_HORIZON, "last": last},
     ).iloc[0]
@@ -41,21 +41,17 @@ def rescore(connection: Connection, span: tuple[date, date], series: list[str], 
     first, last = max(first, issues["first_day"]), min(last, issues["last_day"])
     for offset in range(0, (last - first).days + 1, _DAYS_AT_ONCE):
         start = first + timedelta(offset)
-        _score(connection, (start, min(last, start + timedelta(_DAYS_AT_ONCE - 1))), series, timezone)
+        _score(draft, (start, min(last, start + timedelta(_DAYS_AT_ONCE - 1))), series)
 
 
-def _score(connection: Connection, span: tuple[date, date], series: list[str], timezone: str) -> None:
-    params = span_params(span, series, timezone) | {"issued": span[0] - _LONGEST_HORIZON}
-    actuals = select_frame(
-        connection,
-        f"""SELECT series_id, interval_start, interval_minutes, CASE WHEN flag IS NULL THEN raw_mw END AS actual_mw
-            FROM load_actual WHERE {IN_SPAN}""",
-        params,
-    )
+def _score(draft: Draft, span: tuple[date, date], series: list[str]) -> None:
+    actuals = sound_actuals(draft, span, series)
     if actuals.empty:
         return
-    _remove_scores(connection, span, select_frame(connection, f"SELECT series_id, issue_date FROM {_SCORABLE}", params))
-    forecasts = select_frame(connection, _FORECASTS, params)
+    params = {"series": series, "first": span[0], "last": span[1], "issued": span[0] - _LONGEST_HORIZON}
+    scorable = select_frame(draft.connection, f"SELECT series_id, issue_date FROM {_SCORABLE}", params)
+    _remove_scores(draft, span, scorable)
+    forecasts = select_frame(draft.connection, _FORECASTS, params)
     if forecasts.empty:
         return
     pairs = pd.concat(
@@ -66,16 +62,16 @@ def _score(connection: Connection, span: tuple[date, date], series: list[str], t
     pairs = pairs.dropna(subset=["actual_mw", "forecast_mw"]).sort_values([*_KEYS, "interval_start"], ignore_index=True)
     for is_blend, rows in pairs.groupby(pairs["model"] == "blend"):
         scored = rows if is_blend else rows.drop(columns=list(QUANTILE_COLUMNS))
-        insert_frame(connection, "forecast_accuracy", day_scores(scored, _KEYS))
+        draft.add("accuracy_history", day_scores(scored, _KEYS))
 
 
-def _remove_scores(connection: Connection, span: tuple[date, date], publications: pd.DataFrame) -> None:
+def _remove_scores(draft: Draft, span: tuple[date, date], publications: pd.DataFrame) -> None:
     """At every lead day, since a rerun may have a shorter horizon than the publication that it replaced."""
-    sql = "DELETE FROM forecast_accuracy WHERE series_id IN :series AND day = :day AND lead_day = :lead_day"
+    where = "series_id IN :series AND day = :day AND lead_day = :lead_day"
     for issue_date, series in publications.groupby("issue_date")["series_id"]:
         for offset in range(_LONGEST_HORIZON.days):
             if span[0] <= (day := issue_date + timedelta(offset)) <= span[1]:
-                execute(connection, sql, {"series": list(series), "day": day, "lead_day": offset + 1})
+                draft.remove("accuracy_history", where, {"series": list(series), "day": day, "lead_day": offset + 1})
 
 
 def _paired(forecasts: pd.DataFrame, actuals: pd.DataFrame) -> pd.DataFrame:

@@ -4,84 +4,106 @@
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from datetime import date, datetime, timedelta
+from collections.abc import Mapping
+from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 from numpy.typing import NDArray
 from sqlalchemy import Connection
 
 from pipeline.core.frames import ESTIMATED
-from pipeline.core.grid import DAY_MINUTES, Ints, day_number, epoch_minutes, midnight, wall_minutes
+from pipeline.core.grid import DAY_MINUTES, Ints, Mask, day_number, epoch_minutes, midnight, minute_of, wall_minutes
+from pipeline.warehouse.drafts import Draft
+from pipeline.warehouse.partitions import add_partitions, first_time_key, time_keys
 from pipeline.warehouse.runs import Run
-from pipeline.warehouse.statements import execute, insert_frame, select_frame
+from pipeline.warehouse.statements import execute, insert_missing, select_frame
 
 # The series that have changed, for each span of days (first, last).
 Spans = dict[tuple[date, date], list[str]]
 
 _ENTRY = np.dtype([("digest", "<u8"), ("data_version", "<i4"), ("issue_day", "<i4")])
 _EPOCH = date(1970, 1, 1)
+# The keys are there for the index; they reach back a day, as an interval belongs to the day in which it ends.
+_IN_SPAN = """series_key IN :keys AND actual_history.time_key >= :since AND actual_history.time_key < :until
+    AND (SELECT day FROM actual_time d WHERE d.time_key = actual_history.time_key) BETWEEN :first AND :last"""
 
 
-@dataclass(frozen=True, eq=False)
-class WholeHistory:
-    """The `day_digests` of some series, and a way to read their rows, which few nights need."""
-
-    digests: pd.DataFrame
-    read: Callable[[], pd.DataFrame]
-
-
-def day_digests(cleaned: pd.DataFrame, timezone: str) -> pd.DataFrame:
-    """`series_id`, `day` as days since 1970, and the `digest` of that day's CLEANED rows."""
-    rows = _days(cleaned, timezone).assign(digest=_hashes(cleaned))
-    return rows.groupby(["series_id", "day"], as_index=False)["digest"].sum()
+def make_room(connection: Connection, cleaned: pd.DataFrame) -> None:
+    """Before `write_actuals`, as the only writer."""
+    if len(cleaned):
+        first, last = map(minute_of, cleaned["interval_start"].agg(["min", "max"]))
+        add_partitions(connection, "actual_history", first_time_key(first), first_time_key(last + 1))
 
 
-def days_since(cleaned: pd.DataFrame, first: date, timezone: str) -> pd.DataFrame:
-    return cleaned[_days(cleaned, timezone)["day"].to_numpy() >= day_number(first)]
-
-
-def write_actuals(
-    connection: Connection,
-    run: Run,
-    started_at: datetime,
-    cleaned: pd.DataFrame,
-    history: WholeHistory | None = None,
-    kept_days: int | None = None,
-) -> Spans:
-    """`cleaned` holds whole days: all of them, or the newest of `history`. Each series keeps its last `kept_days`."""
-    if history is None and cleaned.empty:
+def write_actuals(draft: Draft, cleaned: pd.DataFrame, kept_days: int | None) -> Spans:
+    """`cleaned` holds whole days. Each series keeps its last `kept_days`."""
+    if cleaned.empty:
         return {}
-    digests = day_digests(cleaned, run.timezone) if history is None else history.digests
-    changed, outlived = _enter_days(connection, run, started_at, digests, kept_days)
-    spans = _spans(changed)
+    ends = epoch_minutes(cleaned["interval_start"]) + cleaned["interval_minutes"].to_numpy(np.int64)
+    cleaned = cleaned.assign(day=wall_minutes(ends - 1, draft.run.timezone) // DAY_MINUTES, digest=_hashes(cleaned))
+    by_day = cleaned.groupby(["series_id", "day"], as_index=False, observed=True)
+    digests = by_day["digest"].sum()
+    is_changed, outlived = _enter_days(draft, digests, kept_days)
+    spans = _spans({str(name): days.to_numpy() for name, days in digests[is_changed].groupby("series_id")["day"]})
     for span, series in (*spans.items(), *_spans(outlived).items()):
-        execute(connection, f"DELETE FROM load_actual WHERE {IN_SPAN}", span_params(span, series, run.timezone))
-    if not spans:
-        return spans
-    rows = _rows_of(changed, cleaned, run.timezone)
-    if history is not None and len(rows[["series_id", "day"]].drop_duplicates()) < sum(map(len, changed.values())):
-        rows = _rows_of(changed, history.read(), run.timezone)
-    written = rows[["series_id", "interval_start", "interval_minutes", "raw_mw", "clean_mw", "flag"]]
-    if ESTIMATED in rows:
-        written = written.assign(**{ESTIMATED: rows[ESTIMATED].eq(True).astype(int)})
-    day = pd.arrays.ArrowExtensionArray(pa.array(rows["day"].to_numpy(np.int32), pa.date32()))
-    insert_frame(connection, "load_actual", written.assign(day=day))
+        draft.remove("actual_history", _IN_SPAN, _span_params(draft, span, series))
+    if spans:
+        _add_rows(draft, cleaned[is_changed[by_day.ngroup()]])
     return spans
 
 
-def _enter_days(
-    connection: Connection, run: Run, started_at: datetime, digests: pd.DataFrame, kept_days: int | None
-) -> tuple[dict[str, Ints], dict[str, Ints]]:
-    """Bring each series' ledger up to date. Returns its days that have changed, and those that are no longer kept."""
-    rows_of = digests.groupby("series_id").indices
-    sql = "SELECT * FROM actual_ledger WHERE series_id IN :series"
-    ledgers = {row.series_id: row for row in select_frame(connection, sql, {"series": list(rows_of)}).itertuples()}
+def sound_actuals(draft: Draft, span: tuple[date, date], series: list[str]) -> pd.DataFrame:
+    """The readings of those days as the draft has them, with `actual_mw` where they are sound."""
+    rows = select_frame(
+        draft.connection,
+        f"""SELECT series_key, interval_start, interval_minutes, CASE WHEN flag IS NULL THEN raw_mw END AS actual_mw
+            FROM actual_history CROSS JOIN actual_time t
+            WHERE t.time_key = actual_history.time_key AND removed_in IS NULL AND {_IN_SPAN}""",
+        _span_params(draft, span, series),
+    )
+    names = {key: name for name, key in draft.series_keys.items()}
+    return rows.assign(series_id=rows.pop("series_key").map(names))
+
+
+def _span_params(draft: Draft, span: tuple[date, date], series: list[str]) -> dict[str, object]:
+    first, last = span
+    midnights = (midnight(day, draft.run.timezone) for day in (first - timedelta(1), last + timedelta(1)))
+    since, until = (first_time_key(minute_of(moment)) for moment in midnights)
+    keys = [draft.series_keys[name] for name in series]
+    return {"keys": keys, "first": first, "last": last, "since": since, "until": until}
+
+
+def _add_rows(draft: Draft, rows: pd.DataFrame) -> None:
+    lengths, days = rows["interval_minutes"].to_numpy(np.int64), rows["day"].to_numpy(np.int64)
+    rows = rows.assign(time_key=time_keys(epoch_minutes(rows["interval_start"]), lengths, days))
+    _add_times(draft.connection, rows.drop_duplicates("time_key").sort_values("time_key"))
+    is_as_read = rows["flag"].isna() & (rows["clean_mw"] == rows["raw_mw"])
+    stored = rows[["time_key", "raw_mw", "flag"]].assign(
+        series_key=rows["series_id"].map(draft.series_keys).astype(int), repaired_mw=rows["clean_mw"].mask(is_as_read)
+    )
+    if ESTIMATED in rows:
+        stored[ESTIMATED] = np.where(rows[ESTIMATED].eq(True), 1, np.nan)
+    draft.add("actual_history", stored.dropna(axis="columns", how="all"))
+
+
+def _add_times(connection: Connection, times: pd.DataFrame) -> None:
+    """In ascending order, so that shards that add the same ones wait for each other but cannot deadlock."""
+    sql = "SELECT time_key FROM actual_time WHERE time_key BETWEEN :least AND :greatest"
+    extremes = {"least": times["time_key"].min(), "greatest": times["time_key"].max()}
+    new = times[~times["time_key"].isin(execute(connection, sql, extremes).scalars().all())]
+    days = [_EPOCH + timedelta(day) for day in new["day"].tolist()]
+    insert_missing(connection, "actual_time", new[["time_key", "interval_start", "interval_minutes"]].assign(day=days))
+
+
+def _enter_days(draft: Draft, digests: pd.DataFrame, kept_days: int | None) -> tuple[Mask, dict[str, Ints]]:
+    """Bring each series' ledger up to date. Returns which of the days have changed, and those that are kept no more."""
+    rows_of, started_at = digests.groupby("series_id").indices, draft.started_at
+    these, params = "series_id IN :series", {"series": list(rows_of)}
+    stored = select_frame(draft.connection, f"SELECT * FROM actual_ledger WHERE {these} AND removed_in IS NULL", params)
+    ledgers = {row.series_id: row for row in stored.itertuples()}
     days, digest = digests["day"].to_numpy(), digests["digest"].to_numpy()
-    changed, outlived = {}, {}
+    is_changed, outlived, entered = np.zeros(len(digests), bool), {}, []
     for series_id, rows in rows_of.items():
         known = ledgers.get(series_id)
         first, ledger = _covering(known, int(days[rows].min()), int(days[rows].max()))
@@ -92,46 +114,12 @@ def _enter_days(
         first, ledger, found = first + dropped, ledger[dropped:], found[dropped:]
         # A run that starts later with a lower version reads a restored or rebuilt lake, and is believed.
         is_rebuilt = known is not None and started_at > known.started_at
-        changed[series_id] = first + np.flatnonzero(_enter(ledger, found, run, is_rebuilt))
-        execute(
-            connection,
-            """INSERT INTO actual_ledger VALUES (:series_id, :started_at, :first_day, :days) ON CONFLICT (series_id)
-               DO UPDATE SET started_at = excluded.started_at, first_day = excluded.first_day, days = excluded.days""",
-            {
-                "series_id": series_id,
-                "started_at": started_at if known is None else max(started_at, known.started_at),
-                "first_day": _EPOCH + timedelta(first),
-                "days": ledger.tobytes(),
-            },
-        )
-    return changed, outlived
-
-
-def _days(cleaned: pd.DataFrame, timezone: str) -> pd.DataFrame:
-    ends = epoch_minutes(cleaned["interval_start"]) + cleaned["interval_minutes"].to_numpy(np.int64)
-    days = wall_minutes(ends - 1, timezone) // DAY_MINUTES
-    return pd.DataFrame({"series_id": cleaned["series_id"].astype("str").array, "day": days})
-
-
-def _rows_of(days: Mapping[str, Ints], cleaned: pd.DataFrame, timezone: str) -> pd.DataFrame:
-    """The rows of those days of each series, with their `day`."""
-    keys = _days(cleaned, timezone)
-    day, is_wanted = keys["day"].to_numpy(), np.zeros(len(keys), bool)
-    for series_id, rows in keys.groupby("series_id").indices.items():
-        is_wanted[rows] = np.isin(day[rows], days[series_id])
-    return cleaned.assign(day=day)[is_wanted]
-
-
-# The times are there for the index; they reach back a day, as an interval belongs to the day in which it ends.
-IN_SPAN = (
-    "series_id IN :series AND interval_start >= :since AND interval_start < :until AND day BETWEEN :first AND :last"
-)
-
-
-def span_params(span: tuple[date, date], series: list[str], timezone: str) -> dict[str, object]:
-    first, last = span
-    since, until = (midnight(day, timezone) for day in (first - timedelta(1), last + timedelta(1)))
-    return {"series": series, "first": first, "last": last, "since": since, "until": until}
+        is_changed[rows] = np.isin(days[rows], first + np.flatnonzero(_enter(ledger, found, draft.run, is_rebuilt)))
+        latest_start = started_at if known is None else max(started_at, known.started_at)
+        entered.append((series_id, latest_start, _EPOCH + timedelta(first), ledger.tobytes()))
+    draft.remove("actual_ledger", these, params)
+    draft.add("actual_ledger", pd.DataFrame(entered, columns=["series_id", "started_at", "first_day", "days"]))
+    return is_changed, outlived
 
 
 def _hashes(cleaned: pd.DataFrame) -> NDArray[np.uint64]:

@@ -44,15 +44,18 @@ class Warehouse:
             return schema.revision(connection, self.place) is not None
 
     @contextmanager
-    def writing(self, revision: str | None = None) -> Iterator[Connection]:
-        """One transaction on the current schema. Writers take turns, so they cannot deadlock; readers never wait."""
+    def writing(self, revision: str | None = None, alongside: bool = False) -> Iterator[Connection]:
+        """One transaction on the current schema. Writers take turns, so they cannot deadlock; readers never wait.
+
+        On PostgreSQL, those that fill drafts of their own may write `alongside` each other.
+        """
         with self._explained(), self._writer.begin() as connection:
             if self.is_sqlite:
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
             else:
                 connection.exec_driver_sql("SET LOCAL timezone = 'UTC'")
                 connection.exec_driver_sql(f"SET LOCAL lock_timeout = '{_WAIT_SECONDS}s'")
-                connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_WRITER_LOCK})")
+                connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock{'_shared' * alongside}({_WRITER_LOCK})")
             schema.migrate(connection, self.place, revision)
             yield connection
 

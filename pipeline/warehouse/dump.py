@@ -8,9 +8,11 @@ from sqlalchemy import Connection, create_engine, inspect, text
 from pipeline.core.errors import SettingsError
 from pipeline.warehouse import schema
 from pipeline.warehouse.database import Warehouse
+from pipeline.warehouse.partitions import PARTITIONED, add_partitions
 from pipeline.warehouse.statements import as_frame, execute, insert_frame
 
 _PART_ROWS = 200_000
+_FIRST_PARTITIONED = "0007"
 
 
 def dump(connection: Connection) -> Iterator[tuple[str, pd.DataFrame]]:
@@ -39,6 +41,9 @@ def load(warehouse: Warehouse, revision: str, parts: Iterable[tuple[str, pd.Data
     """Fill an empty warehouse with a dump of the schema `revision` and upgrade it, in one transaction."""
     with warehouse.writing(revision) as connection:
         for table, frame in parts:
+            if table in PARTITIONED and revision >= _FIRST_PARTITIONED:
+                keys = frame[PARTITIONED[table][0]]
+                add_partitions(connection, table, int(keys.min()), int(keys.max()))
             insert_frame(connection, table, frame)
         schema.migrate(connection, warehouse.place)
         if not warehouse.is_sqlite:

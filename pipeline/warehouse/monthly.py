@@ -1,7 +1,8 @@
-"""Writes monthly forecasts, actuals and outlooks, within the caller's transaction."""
+"""Writes monthly forecasts, actuals and outlooks. A month's rows are drafted by its shards, as a night's are."""
 
 import hashlib
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from datetime import date
 from typing import Any
 
@@ -9,27 +10,55 @@ import numpy as np
 import pandas as pd
 from sqlalchemy import Connection
 
+from pipeline.warehouse.database import Warehouse
+from pipeline.warehouse.drafts import Draft, find_draft, open_draft
 from pipeline.warehouse.runs import Run, enter_run
 from pipeline.warehouse.statements import execute, insert_frame, now, select_frame
 
 
-def publish_month(
-    connection: Connection, run: Run, publications: pd.DataFrame, forecast: pd.DataFrame, scales: pd.DataFrame
-) -> None:
-    """One month of some series. A retry changes nothing; a rerun keeps what it replaces."""
-    if publications.empty:
-        return
-    ids = _publish(connection, run, "monthly_publication", publications, {"month": publications["month"].iloc[0]})
-    for table, frame in (("monthly_history", forecast), ("scale_history", scales)):
+@dataclass(frozen=True, eq=False)
+class MonthFrames:
+    """One month of some series."""
+
+    publications: pd.DataFrame
+    forecast: pd.DataFrame
+    scales: pd.DataFrame
+    checks: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+
+def draft_month(warehouse: Warehouse, run: Run, month: MonthFrames) -> int:
+    """Write a shard's rows, unseen as yet. Returns the draft's number, for `publish_month`."""
+    with warehouse.writing() as connection:
+        return _drafted(connection, run, month).draft_id
+
+
+def publish_month(connection: Connection, run: Run, month: MonthFrames, draft_id: int | None = None) -> None:
+    """A retry changes nothing; a rerun keeps what it replaces."""
+    draft, rows = find_draft(connection, run, draft_id) or _drafted(connection, run, month), month.publications
+    if len(rows):
+        ids = draft.publication_ids(rows["series_id"])
+        published = _publish(connection, run, "monthly_publication", rows, {"month": rows["month"].iloc[0]}, ids)
+        draft.withdraw(ids.drop(published))
+    draft.commit()
+
+
+def _drafted(connection: Connection, run: Run, month: MonthFrames) -> Draft:
+    draft = open_draft(connection, run, len(month.publications))
+    draft.add_checks(month.checks)
+    ids = draft.publication_ids(month.publications["series_id"])
+    for table, frame in (("monthly_history", month.forecast), ("scale_history", month.scales)):
         rows = frame[frame["series_id"].isin(ids.index)]
-        keyed = rows.assign(publication_id=ids[rows["series_id"]].to_numpy())
+        keyed = rows.assign(publication_id=rows["series_id"].map(ids))
         insert_frame(connection, table, keyed.drop(columns=["series_id", "month"]))
+    return draft
 
 
 def publish_outlooks(connection: Connection, run: Run, outlooks: pd.DataFrame) -> None:
     if len(outlooks):
         key = {"month": outlooks["month"].iloc[0], "issue_date": run.issue_date}
-        _publish(connection, run, "outlook_history", outlooks, key)
+        last_id = execute(connection, "SELECT max(publication_id) FROM outlook_history").scalar() or 0
+        ids = pd.Series(last_id + 1 + np.arange(len(outlooks)), outlooks["series_id"])
+        _publish(connection, run, "outlook_history", outlooks, key, ids)
 
 
 def current_outlooks(
@@ -60,17 +89,25 @@ def write_positions(connection: Connection, outlooks: pd.DataFrame, positions: p
 
 def write_monthly_actuals(connection: Connection, run: Run, actuals: pd.DataFrame) -> None:
     """Store the totals of past months, except where a later run has stored those of newer data."""
+    if actuals.empty:
+        return
     stamp = {"data_version": run.data_version, "started_at": enter_run(connection, run)}
-    for month, rows in actuals.groupby("month"):
-        params = stamp | {"month": month, "series": list(rows["series_id"])}
-        these = "FROM monthly_actual WHERE month = :month AND series_id IN :series"
+    # Most series of a shard have the same months, and share two statements.
+    months_of = actuals.groupby("series_id")["month"].agg(tuple)
+    newer = set[tuple[str, str]]()
+    for months, series in months_of.groupby(months_of).groups.items():
+        params = stamp | {"months": months, "series": list(series)}
+        these = "FROM monthly_actual WHERE month IN :months AND series_id IN :series"
         execute(connection, f"DELETE {these} AND (data_version <= :data_version OR started_at < :started_at)", params)
-        newer = execute(connection, f"SELECT series_id {these}", params).scalars().all()
-        insert_frame(connection, "monthly_actual", rows[~rows["series_id"].isin(newer)].assign(**stamp))
+        newer.update(map(tuple, execute(connection, f"SELECT series_id, month {these}", params)))
+    is_stored = [key not in newer for key in zip(actuals["series_id"], actuals["month"], strict=True)]
+    insert_frame(connection, "monthly_actual", actuals[is_stored].assign(**stamp))
 
 
-def _publish(connection: Connection, run: Run, table: str, rows: pd.DataFrame, key: dict[str, Any]) -> pd.Series:
-    """Add one row a series under `key`, and return the ids of those that are new."""
+def _publish(
+    connection: Connection, run: Run, table: str, rows: pd.DataFrame, key: dict[str, Any], ids: pd.Series
+) -> pd.Index:
+    """Add one row a series under `key`, with its number in `ids`. Returns the series for which that is news."""
     started_at, published_at = enter_run(connection, run), now()
     digests = [hashlib.sha256(repr(row).encode()).hexdigest()[:16] for row in rows.itertuples(index=False, name=None)]
     new = rows.assign(digest=digests).set_index("series_id")
@@ -84,9 +121,8 @@ def _publish(connection: Connection, run: Run, table: str, rows: pd.DataFrame, k
     if not is_late.all():
         params = key | {"now": published_at, "series": list(new.index[~is_late])}
         execute(connection, f"UPDATE {table} SET replaced_at = :now WHERE replaced_at IS NULL AND {where}", params)
-    first_id = execute(connection, f"SELECT coalesce(max(publication_id), 0) + 1 FROM {table}").scalar_one()
-    new["publication_id"] = first_id + np.arange(len(new))
+    new["publication_id"] = ids[new.index]
     new["replaced_at"] = [published_at if late else None for late in is_late]
     stamp = {"run_id": run.run_id, "data_version": run.data_version, "started_at": started_at}
     insert_frame(connection, table, new.assign(published_at=published_at, **stamp).reset_index())
-    return new["publication_id"]
+    return new.index

@@ -4,9 +4,14 @@ from datetime import datetime, timedelta
 
 from pipeline.core.settings.operations import KeepSettings
 from pipeline.warehouse.database import Warehouse
+from pipeline.warehouse.drafts import OF_A_PUBLICATION, discard_drafts
+from pipeline.warehouse.partitions import analyse_partitioned
 from pipeline.warehouse.statements import execute
 
-_OF_A_PUBLICATION = ("forecast_history", "member_history", "day_history", "fit_history", "publication")
+# No longer than the least that can be kept, so that no open draft lies among the publications that go by number.
+_DRAFT_LIFE = timedelta(1)
+_LAST_BEFORE = """SELECT publication_id FROM publication WHERE published_at < :before
+                  ORDER BY published_at DESC, publication_id DESC LIMIT 1"""
 _OLD_UPDATES = (
     """DELETE FROM update_history
        WHERE update_id IN (SELECT update_id FROM update_publication WHERE published_at < :before)""",
@@ -18,21 +23,21 @@ _OLD_UPDATES = (
 def prune_rows(warehouse: Warehouse, keep: KeepSettings, now: datetime) -> int:
     """Ages count from the time of writing, so that a backfill of long-past dates is kept as long as any night."""
     with warehouse.writing() as connection:
+        discard_drafts(connection, "opened_at < :before", {"before": now - _DRAFT_LIFE})
         removed = execute(
             connection,
-            """DELETE FROM data_quality WHERE outcome = 'pass'
+            """DELETE FROM check_history WHERE outcome = 'pass'
                AND run_id IN (SELECT run_id FROM pipeline_run WHERE started_at < :before)""",
             {"before": now - timedelta(keep.passed_check_days)},
         ).rowcount
         for days, tables in (
             (keep.model_fit_days, ("fit_history",)),
             (keep.member_forecast_days, ("member_history",)),
-            (keep.forecast_days, _OF_A_PUBLICATION),
+            (keep.forecast_days, (*OF_A_PUBLICATION["nightly"], "publication")),
         ):
             if days is None:
                 continue
-            sql = "SELECT max(publication_id) FROM publication WHERE published_at < :before"
-            last = execute(connection, sql, {"before": now - timedelta(days)}).scalar() or 0
+            last = execute(connection, _LAST_BEFORE, {"before": now - timedelta(days)}).scalar() or 0
             for table in tables:
                 sql = f"DELETE FROM {table} WHERE publication_id <= :last"
                 removed += execute(connection, sql, {"last": last}).rowcount
@@ -47,6 +52,7 @@ def prune_rows(warehouse: Warehouse, keep: KeepSettings, now: datetime) -> int:
             ("event_list", "list_key", "event_account"),
             ("event_history", "event_key", "event_list"),
         ):
-            unheld = f"SELECT {key} FROM {table} EXCEPT SELECT {key} FROM {holder}"
-            removed += execute(connection, f"DELETE FROM {table} WHERE {key} IN ({unheld})").rowcount
+            held = f"SELECT 1 FROM {holder} WHERE {holder}.{key} = {table}.{key}"
+            removed += execute(connection, f"DELETE FROM {table} WHERE NOT EXISTS ({held})").rowcount
+        analyse_partitioned(connection)
     return removed

@@ -85,9 +85,13 @@ def fail_run(warehouse: Warehouse, run: Run, error: str, checks: pd.DataFrame | 
 
 
 def record_checks(connection: Connection, run: Run, checks: pd.DataFrame, replace: bool = True) -> None:
-    """Store a DATA_QUALITY frame, in place of the run's earlier checks unless `replace` is false."""
+    """Store a DATA_QUALITY frame, in place of the run's earlier checks unless `replace` is false. Drafts stay."""
     if replace:
-        execute(connection, "DELETE FROM data_quality WHERE run_id = :run_id", {"run_id": run.run_id})
-    if len(checks):
-        rows = checks[list(DATA_QUALITY)].assign(run_id=run.run_id, issue_date=run.issue_date)
-        insert_frame(connection, "data_quality", rows.assign(series_id=rows["series_id"].astype("str").fillna("")))
+        sql = "DELETE FROM check_history WHERE run_id = :run_id AND added_in NOT IN (SELECT draft_id FROM draft)"
+        execute(connection, sql, {"run_id": run.run_id})
+    insert_frame(connection, "check_history", check_rows(run, checks).assign(added_in=0))
+
+
+def check_rows(run: Run, checks: pd.DataFrame) -> pd.DataFrame:
+    rows = checks.reindex(columns=DATA_QUALITY).assign(run_id=run.run_id, issue_date=run.issue_date)
+    return rows.assign(series_id=rows["series_id"].astype("str").fillna(""))

@@ -94,6 +94,15 @@ def insert_frame(connection: Connection, table: str, frame: pd.DataFrame) -> Non
             load(cursor, target, rows.slice(start, _CHUNK_ROWS))
 
 
+def insert_missing(connection: Connection, table: str, frame: pd.DataFrame) -> None:
+    """Row by row, in order, passing over any whose key another writer has just stored."""
+    if len(frame):
+        places = ", ".join(f":{name}" for name in frame)
+        sql = f"INSERT INTO {table} ({', '.join(frame)}) VALUES ({places}) ON CONFLICT DO NOTHING"
+        rows = frame.to_dict("records")
+        connection.execute(text(sql), [{name: _parameter(connection, row[name]) for name in frame} for row in rows])
+
+
 def _arrow(column: pd.Series) -> pa.Array:
     values = pa.array(column, from_pandas=True) if column.notna().any() else pa.nulls(len(column), pa.string())
     values = values.combine_chunks() if isinstance(values, pa.ChunkedArray) else values

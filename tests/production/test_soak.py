@@ -24,7 +24,7 @@ def on_postgres(tmp_path, postgres):
 
 
 def test_a_night_killed_in_each_phase_loses_nothing(local, usual):
-    faults.kills(local, usual, 2, 1, random.Random(0))
+    faults.kills(local, usual, 2, {}, random.Random(0))
 
 
 def test_postgres_restarts_within_a_publish(on_postgres, usual, postgres):
@@ -37,7 +37,7 @@ def test_s3_goes_away(tmp_path, usual, s3):
 
 
 def test_the_disk_fills(local, usual):
-    faults.disk_fills(local, usual, ("ingest", "mid-transaction"), None)
+    faults.disk_fills(local, usual, ("ingest", "mid-commit"), None)
 
 
 def test_dates_at_once_into_empty_stores(on_postgres, usual):

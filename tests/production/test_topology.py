@@ -117,7 +117,7 @@ def test_the_health_checks_tell_the_living_from_the_dead(ended):
 def test_the_analyst_cannot_write_or_reach_airflows_database(ended):
     login = {"user": "analyst", "password": ended.secrets["ANALYST_PASSWORD"]}
     with ended.postgres.connect("warehouse", **login) as analyst, pytest.raises(psycopg.errors.InsufficientPrivilege):
-        analyst.execute("DELETE FROM load_actual")
+        analyst.execute("DELETE FROM actual_history")
     with pytest.raises(psycopg.OperationalError, match="permission denied"):
         ended.postgres.connect("airflow", **login)
 

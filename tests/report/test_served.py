@@ -11,7 +11,7 @@ import pytest
 from pipeline.core.groups import groups_of
 from pipeline.core.settings import parse_settings
 from pipeline.report import served
-from pipeline.steps.nightly.totals import shares_of, with_totals
+from pipeline.steps.nightly.totals import shares_of, totals_of
 from pipeline.warehouse import execute, fail_run
 from pipeline.warehouse.publish import publish_night
 from tests.support.made_nights import ZONE, night, run_of
@@ -75,7 +75,7 @@ def test_a_groups_total_says_where_its_members_are(config, warehouse):
     site = parse_settings({"timezone": ZONE, "country": "DE", "meters": [{"path": "a"}], "groups": {"all": "*"}})
     shard, groups = whole_night(DAY, ["a", "b"]), groups_of(site, ["a", "b"])
     shares = shares_of(groups, shard, pd.DataFrame())
-    publish_night(warehouse, run_of(DAY), with_totals(site, groups, [(shard, shares)]))
+    publish_night(warehouse, run_of(DAY), [shard, *totals_of(site, groups, DAY, [(shard.status["series_id"], shares)])])
     total, single = words(served.page()), words(served.page("a"))
     assert "the sum of its series' forecasts" in total and "Weights in the blend" not in total
     assert "the sum of its series' forecasts" not in single and "Weights in the blend" in single

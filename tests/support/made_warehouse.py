@@ -8,7 +8,13 @@ import pandas as pd
 from pipeline.core import frames
 from pipeline.core.frames import DATA_QUALITY
 from pipeline.warehouse import Run, finish_run
-from pipeline.warehouse.monthly import publish_month, publish_outlooks, write_monthly_actuals, write_positions
+from pipeline.warehouse.monthly import (
+    MonthFrames,
+    publish_month,
+    publish_outlooks,
+    write_monthly_actuals,
+    write_positions,
+)
 from pipeline.warehouse.publish import publish_night
 from tests.support.made_nights import ZONE, night, run_of
 
@@ -61,7 +67,7 @@ def publish_months(warehouse, series):
             [rows.assign(weekday=day, scale_hours=24 if day > 4 else 6, validation_mape=1.5) for day in range(7)]
         )
         with warehouse.writing() as connection:
-            publish_month(connection, run, publications, forecast, scales)
+            publish_month(connection, run, MonthFrames(publications, forecast, scales))
             write_monthly_actuals(connection, run, own.assign(month="2024-02", energy_mwh=50_000.0))
         finish_run(warehouse, run)
 

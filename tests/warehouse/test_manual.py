@@ -93,7 +93,8 @@ def test_every_view_and_column_is_described_with_its_unit(filled):
     views = documented()
     with filled.writing() as connection:
         schema = sa.inspect(connection)
-        present = {*schema.get_table_names(), *schema.get_view_names()}
+        without_partitions = [name for name in schema.get_table_names() if not name[-1].isdigit()]
+        present = {*without_partitions, *schema.get_view_names()}
         assert present == {*views, *names(SECTIONS["Internal tables"])}
         for view, units in views.items():
             kinds = {column["name"]: column["type"] for column in schema.get_columns(view)}

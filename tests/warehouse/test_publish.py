@@ -138,7 +138,7 @@ def test_a_later_run_on_a_rebuilt_lake_is_believed(warehouse):
 def test_a_night_writes_only_the_days_that_changed(warehouse):
     publish(warehouse, DAY)
     with warehouse.writing() as connection:
-        execute(connection, "UPDATE load_actual SET clean_mw = -1")
+        execute(connection, "UPDATE actual_history SET repaired_mw = -1")
     publish(warehouse, DAYS[1], corrected(DAYS[1], row=30, raw_mw=7.0), data_version=2)
     assert values(warehouse, "SELECT DISTINCT day FROM load_actual WHERE clean_mw > 0 ORDER BY 1") == [
         date(2024, 3, 21),

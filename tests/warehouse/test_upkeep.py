@@ -48,7 +48,7 @@ def test_an_analyst_reads_everything_also_after_an_upgrade_and_changes_nothing(p
         execute(connection, "CREATE VIEW added_later AS SELECT * FROM load_forecast")
     with postgres.connect(warehouse.url.database, user=role, password=password) as analyst:
         assert analyst.execute("SELECT count(*) FROM added_later").fetchone() == (48,)
-        for sql in ("DELETE FROM load_actual", "UPDATE series_status SET method = ''", "DROP VIEW load_forecast"):
+        for sql in ("DELETE FROM actual_history", "UPDATE series_status SET method = ''", "DROP VIEW load_forecast"):
             with pytest.raises(psycopg.errors.InsufficientPrivilege):
                 analyst.execute(sql)
     for name, message in (("admin", "may write"), ("newcomer", "needs a password")):

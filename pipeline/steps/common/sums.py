@@ -1,13 +1,14 @@
 """Stages what a shard adds to each group. The frames are sums, so no later task needs the series themselves."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from datetime import date
 
 import pandas as pd
 
+from pipeline.core.groups import Group
 from pipeline.core.settings import Settings
 from pipeline.monthly.history import History
-from pipeline.monthly.totals import sums_of_series
+from pipeline.monthly.totals import series_count, sums_of_series
 from pipeline.shortterm.results.totals import Sums, added
 from pipeline.steps.common.shard import Shard
 
@@ -52,3 +53,17 @@ def stage_history_sums(shard: Shard, histories: Iterable[History], issue_date: d
         if (names := sorted(group.series.intersection(each)))
     }
     stage_sums(shard, HISTORIES, by_group)
+
+
+def added_histories(shards: Iterable[Shard], groups: Collection[Group]) -> dict[str, tuple[Sums, set[str]]]:
+    """For each of the groups, the sums of the shards that have handed in all their series of it, and those series."""
+    whole: dict[str, tuple[Sums, set[str]]] = {}
+    for shard in shards if groups else ():
+        staged = staged_sums(shard, HISTORIES) if shard.has(HISTORIES) else {}
+        for group in (group for group in groups if group.name in staged):
+            sums, series_ids = staged[group.name], set(group.series.intersection(shard.series_ids))
+            if series_count(sums) == len(series_ids):
+                so_far, seen = whole.get(group.name, (None, set()))
+                seen.update(series_ids)
+                whole[group.name] = added(so_far, sums) if so_far else sums, seen
+    return whole

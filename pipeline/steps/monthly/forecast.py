@@ -1,28 +1,27 @@
 """Forecasts the month for the series of one shard. One that fails does not cost the others theirs."""
 
 import logging
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 
 import pandas as pd
 
-from pipeline.core.groups import Group
 from pipeline.monthly.history import History
 from pipeline.monthly.month import Options, forecast_month
 from pipeline.monthly.outlook import actuals
-from pipeline.monthly.totals import series_count
 from pipeline.monthly.validation_tables import SUITES, month_tables
 from pipeline.shortterm.results.totals import Sums
 from pipeline.steps.common.accounts import account_checks
 from pipeline.steps.common.checks import Check, check_frame, failure
 from pipeline.steps.common.plan import read_plan
 from pipeline.steps.common.shard import Shard, open_shard
-from pipeline.steps.common.sums import HISTORIES, stage_history_sums, staged_sums
+from pipeline.steps.common.sums import added_histories, stage_history_sums
 from pipeline.steps.monthly.history import Histories
 
 # The checks of this step and of `validate`. Each is written last, so it also says that its step is done.
 CHECKS, CHECKED = "monthly-checks", "monthly-checked"
+# The number of the draft that holds the checked frames.
+DRAFTED = "monthly-drafted"
 FRAMES = ("publication", "forecast", "scales", "actuals")
 
 _ACTUAL_MONTHS = 36
@@ -40,6 +39,7 @@ def forecast_shard(shard: Shard, lost_because: str | None = None) -> None:
         stage_history_sums(shard, histories, shard.site.settings.monthly.issue_date(month), month)
     except Exception:
         logger.exception("Shard %s hands in no sums, so its groups read its series again", shard.index)
+    shard.remove(DRAFTED)
     shard.remove(CHECKED)
     for name, frame in frames.items():
         shard.write(name, frame)
@@ -55,7 +55,7 @@ def forecast_series(
     """The FRAMES and the suites' tables, by name. Those of `falling` get climatology, with that method and reason."""
     site, month = shard.site, shard.run.issue_date
     issue_date = site.settings.monthly.issue_date(month)
-    histories = Histories(site, shard.snapshot, shard.events, partial(_handed_in, shard))
+    histories = Histories(site, shard.snapshot, shard.events, _handed_in(shard, series_ids))
     parts: dict[str, list[pd.DataFrame]] = {name: [] for name in (*FRAMES, *SUITES, "events")}
     checks: list[Check] = []
     for name in series_ids:
@@ -86,14 +86,12 @@ def forecast_series(
     return {name: joined(frames) for name, frames in parts.items()}, checks + histories.failures
 
 
-def _handed_in(shard: Shard, group: Group) -> Iterator[tuple[Sums, Collection[str]]]:
-    """From the shards that have ended, which is nearly all: those of the groups come last."""
-    for index in range(read_plan(shard.site, shard.run.run_id).shards):
-        other = open_shard(shard.site, shard.run.run_id, index)
-        if (series_ids := group.series.intersection(other.series_ids)) and other.has(HISTORIES):
-            sums = staged_sums(other, HISTORIES).get(group.name)
-            if sums and series_count(sums) == len(series_ids):
-                yield sums, series_ids
+def _handed_in(shard: Shard, names: Sequence[str]) -> dict[str, tuple[Sums, set[str]]]:
+    """For the groups among `names`, from the shards that have ended. That is nearly all: those of groups come last."""
+    site, run_id, groups = shard.site, shard.run.run_id, [group for group in shard.groups if group.name in names]
+    if not groups or not site.lake.staging(run_id).exists("plan"):
+        return {}
+    return added_histories((open_shard(site, run_id, index) for index in range(read_plan(site, run_id).shards)), groups)
 
 
 def joined(frames: Iterable[pd.DataFrame]) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """What the monthly members may see of a series or a group, from the same accounts as the night's."""
 
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
@@ -25,13 +25,13 @@ from pipeline.steps.common.sums import history_sums
 class Histories:
     """Series with the same stations share temperatures. `account` is that of the last history, unless it was a total.
 
-    `handed_in` gives the sums that other shards have made for a group, each with its series. That only saves time.
+    `handed_in` has the sums that other shards have made for each group, with their series. That only saves time.
     """
 
     site: Site
     snapshot: Snapshot
     events: Sequence[Event]
-    handed_in: Callable[[Group], Iterable[tuple[Sums, Collection[str]]]] = lambda group: ()
+    handed_in: Mapping[str, tuple[Sums, Collection[str]]] = field(default_factory=dict)
     failures: list[Check] = field(default_factory=list)
     account: Account | None = None
     _temperatures: dict[frozenset[str], Temperatures | None] = field(default_factory=dict)
@@ -51,14 +51,13 @@ class Histories:
         return History.of(name, self.account, self.site.settings.calendar_of(name))
 
     def _of_group(self, group: Group, issue_date: date, month: date) -> History:
-        settings, left, so_far = self.site.settings, set(group.series), list[Sums]()
-        for sums, series_ids in self.handed_in(group):
-            so_far = [added(*so_far, sums)]
-            left.difference_update(series_ids)
-        for name in sorted(left):
-            so_far = [added(*so_far, history_sums(settings, self._of_series(name, issue_date), issue_date, month))]
+        settings = self.site.settings
+        sums, series_ids = self.handed_in.get(group.name, ({}, ()))
+        for name in sorted(group.series.difference(series_ids)):
+            own = history_sums(settings, self._of_series(name, issue_date), issue_date, month)
+            sums = added(sums, own) if sums else own
         self.account = None
-        return total_history(group.name, so_far[0], settings.calendar_of)
+        return total_history(group.name, sums, settings.calendar_of)
 
     @cached_property
     def _records(self) -> Records:

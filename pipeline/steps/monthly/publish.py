@@ -1,4 +1,4 @@
-"""Writes a monthly run to the warehouse in one transaction. The series of a shard that failed get a fallback first."""
+"""Commits the drafts of a monthly run in one transaction. The series of a shard that failed get a fallback first."""
 
 from collections.abc import Mapping
 from contextlib import suppress
@@ -16,7 +16,9 @@ from pipeline.steps.common.plan import read_plan
 from pipeline.steps.common.positions import compare_with_contracts
 from pipeline.steps.common.shard import Shard, open_shard
 from pipeline.steps.common.site import Site
-from pipeline.steps.monthly.forecast import CHECKED, CHECKS, FRAMES, forecast_shard
+from pipeline.steps.monthly.forecast import CHECKED, CHECKS, DRAFTED, forecast_shard
+from pipeline.steps.monthly.hand_in import month_frames, staged
+from pipeline.warehouse.drafts import discard_unused
 from pipeline.warehouse.events import write_events
 from pipeline.warehouse.monthly import publish_month, write_monthly_actuals
 from pipeline.warehouse.runs import end_run, fail_run, record_checks
@@ -46,22 +48,28 @@ def publish_monthly(site: Site, run_id: str, causes: Mapping[int, str] | None = 
         [open_shard(site, run_id, index) for index in range(plan.shards)],
     )
     outcome.add_checks(checks)
+    undrafted: list[Check] = []
     try:
         for shard in shards:
-            own = _finish(shard, (causes or {}).get(shard.index) or "See the task's log.")
-            outcome.add_shard(shard.series_ids, _staged(shard, "publication"), own)
-            checks = check_frame(checks, own)
+            unchecked = _finish(shard, (causes or {}).get(shard.index) or "See the task's log.")
+            month = month_frames(shard)
+            outcome.add_shard(shard.series_ids, month.publications, check_frame(month.checks, unchecked))
+            undrafted += unchecked
+        checks = check_frame(checks, undrafted)
         if not outcome.series:
+            checks = check_frame(checks, *(month_frames(shard).checks for shard in shards))
             raise GridcastError("\n".join(["No series could be forecast.", *outcome.details]))
+        known_on = _known_on(shards[0])
         with site.warehouse.writing() as connection:
-            for shard in shards:
-                publications, forecast, scales, actuals = (_staged(shard, name) for name in FRAMES)
-                publish_month(connection, run, publications, forecast, scales)
-                write_monthly_actuals(connection, run, actuals)
-                if shard.has("events"):
-                    write_events(connection, run, publications["series_id"], shard.read("events"), _known_on(shard))
-                compare_with_contracts(connection, site.settings, run.issue_date, shard.series_ids)
             record_checks(connection, run, checks)
+            for shard in shards:
+                month = month_frames(shard)
+                publish_month(connection, run, month, shard.read_json(DRAFTED) if shard.has(DRAFTED) else None)
+                write_monthly_actuals(connection, run, staged(shard, "actuals"))
+                if shard.has("events"):
+                    write_events(connection, run, month.publications["series_id"], shard.read("events"), known_on)
+                compare_with_contracts(connection, site.settings, run.issue_date, shard.series_ids)
+            discard_unused(connection, run)
             end_run(connection, run, "degraded" if outcome.problems else "success", outcome.summary())
     except (Exception, KeyboardInterrupt) as error:
         with suppress(Exception):
@@ -70,20 +78,14 @@ def publish_monthly(site: Site, run_id: str, causes: Mapping[int, str] | None = 
     return outcome
 
 
-def _finish(shard: Shard, cause: str) -> pd.DataFrame:
-    """The shard's checks, once it has something to publish. Suites that did not run do not cost it its volumes."""
+def _finish(shard: Shard, cause: str) -> list[Check]:
+    """See that the shard has something to publish. Suites that did not run are told of, and do not cost its volumes."""
     if not shard.has(CHECKS):
         forecast_shard(shard, lost_because=f"Shard {shard.index} did not finish. {cause}")
     elif not shard.has(CHECKED):
         text = f"The volume was published without its checks, as they did not finish. {cause}"
-        unchecked = [Check(name, "validate_failed", "critical", 1, text) for name in shard.series_ids]
-        return check_frame(shard.read(CHECKS), unchecked)
-    checks = check_frame(*(shard.read(name) for name in (CHECKS, CHECKED) if shard.has(name)))
-    return checks.drop_duplicates(["series_id", "check_name"])
-
-
-def _staged(shard: Shard, name: str) -> pd.DataFrame:
-    return shard.read(f"{CHECKED}-{name}" if shard.has(CHECKED) else name)
+        return [Check(name, "validate_failed", "critical", 1, text) for name in shard.series_ids]
+    return []
 
 
 def _known_on(shard: Shard) -> date:

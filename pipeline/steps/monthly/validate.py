@@ -6,7 +6,8 @@ from pipeline.monthly.validation_tables import SUITES
 from pipeline.steps.common.checks import check_frame
 from pipeline.steps.common.shard import Shard
 from pipeline.steps.common.suites import read_suites
-from pipeline.steps.monthly.forecast import CHECKED, CHECKS, FRAMES, forecast_series, joined
+from pipeline.steps.monthly.forecast import CHECKED, CHECKS, DRAFTED, FRAMES, forecast_series, joined
+from pipeline.steps.monthly.hand_in import hand_in
 
 
 def validate(shard: Shard) -> None:
@@ -32,6 +33,8 @@ def validate(shard: Shard) -> None:
     publications = frames["publication"]
     for series_id in labels.keys() - replaced:
         publications.loc[publications["series_id"] == series_id, ["method", "reason"]] = labels[series_id]
+    shard.remove(DRAFTED)
     for name, frame in frames.items():
         shard.write(f"{CHECKED}-{name}", frame)
     shard.write(CHECKED, check_frame(findings, checks))
+    hand_in(shard)

@@ -25,7 +25,7 @@ from pipeline.steps.nightly.last_look import last_look
 # Staged last: a shard that has it is whole.
 DONE = "forecast-checks"
 # Likewise for what is then worked out from the results.
-HANDED_IN, OUTLOOK = "day-digests", "outlook-checks"
+HANDED_IN, OUTLOOK = "handed-in", "outlook-checks"
 
 
 @batch()

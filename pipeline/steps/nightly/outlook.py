@@ -11,15 +11,15 @@ from pipeline.core.months import add_months
 from pipeline.core.settings import Settings
 from pipeline.monthly.history import History
 from pipeline.monthly.outlook import actuals, outlook
-from pipeline.monthly.totals import series_count, total_history
-from pipeline.shortterm.results.totals import Sums, added
+from pipeline.monthly.totals import total_history
+from pipeline.shortterm.results.totals import Sums
 from pipeline.steps.common.accounts import staged_accounts
 from pipeline.steps.common.checks import Check, check_frame, failure
 from pipeline.steps.common.plan import read_plan
 from pipeline.steps.common.positions import compare_with_contracts
 from pipeline.steps.common.shard import Shard, open_shard
 from pipeline.steps.common.site import Site
-from pipeline.steps.common.sums import HISTORIES, stage_history_sums, staged_sums
+from pipeline.steps.common.sums import added_histories, stage_history_sums
 from pipeline.steps.nightly.forecast import OUTLOOK
 from pipeline.warehouse.monthly import publish_outlooks, write_monthly_actuals
 from pipeline.warehouse.runs import Run, record_checks
@@ -95,11 +95,9 @@ def _write(
 
 def _whole_sums(shards: list[Shard]) -> Iterator[tuple[str, Sums]]:
     """The groups of which every series in the run has been added."""
-    whole: dict[str, Sums] = {}
-    for shard in shards:
-        for name, sums in staged_sums(shard, HISTORIES).items():
-            whole[name] = added(whole[name], sums) if name in whole else sums
-    planned = {name for shard in shards for name in shard.series_ids}
-    for group in shards[0].groups:
-        if group.name in whole and series_count(whole[group.name]) == len(group.series & planned):
-            yield group.name, whole[group.name]
+    groups, planned = shards[0].groups, {name for shard in shards for name in shard.series_ids}
+    whole = added_histories(shards, groups)
+    for group in (group for group in groups if group.name in whole):
+        sums, series_ids = whole[group.name]
+        if series_ids == group.series & planned:
+            yield group.name, sums

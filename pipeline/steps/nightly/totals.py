@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from datetime import date
 
 import pandas as pd
 
@@ -52,25 +53,23 @@ def shares_of(groups: Iterable[Group], shard: ShardFrames, past_errors: pd.DataF
     return shares
 
 
-def with_totals(
-    settings: Settings, groups: Iterable[Group], shards: Iterable[tuple[ShardFrames, Shares]], only_some: bool = False
+def totals_of(
+    settings: Settings,
+    groups: Iterable[Group],
+    issue_date: date,
+    shards: Iterable[tuple[Iterable[str], Shares]],
+    only_some: bool = False,
 ) -> Iterator[ShardFrames]:
-    """Each shard, and then each group. A group's failure costs only its own total.
+    """Each group's total, from the series that each shard has forecast and its shares. One that fails costs no other.
 
     A run over `only_some` series leaves out the groups that it does not wholly cover.
     """
     growing = {group.name: _Growing(group) for group in groups}
-    issue_date = None
-    for shard, shares in shards:
-        yield shard
-        if growing and len(shard.forecast):
-            issue_date = shard.forecast["issue_date"].iloc[0]
-            present = set(shard.forecast["series_id"].unique())
-            for name in growing.keys() & shares.keys():
-                _add(growing[name], shares[name], present)
-    for one in growing.values():
-        if issue_date is not None and not (only_some and one.seen != one.group.series):
-            yield _published(one, settings, pd.Timestamp(issue_date))
+    for series_ids, shares in shards if growing else ():
+        for name in growing.keys() & shares.keys():
+            _add(growing[name], shares[name], set(series_ids))
+    wanted = (one for one in growing.values() if not only_some or one.seen == one.group.series)
+    return (_published(one, settings, issue_date) for one in wanted)
 
 
 def _add(growing: _Growing, share: Sums | str, present: set[str]) -> None:
@@ -84,7 +83,7 @@ def _add(growing: _Growing, share: Sums | str, present: set[str]) -> None:
         growing.error = repr(error)
 
 
-def _published(growing: _Growing, settings: Settings, issue_date: pd.Timestamp) -> ShardFrames:
+def _published(growing: _Growing, settings: Settings, day: date) -> ShardFrames:
     group = growing.group
     absent = sorted(group.series - growing.seen)
     problems = [*group.mistakes, *(f"'{one}' has no forecast and is not in the total." for one in absent)]
@@ -97,7 +96,6 @@ def _published(growing: _Growing, settings: Settings, issue_date: pd.Timestamp) 
     if growing.sums is None:
         return ShardFrames(checks=check("critical", problems[0] if problems else "Every series is retired."))
     try:
-        day = issue_date.date()
         found = total(group.name, growing.sums, len(growing.seen), day, settings.horizon_days, settings.timezone)
     except Exception as error:
         logger.exception("The total of %s failed", group.name)

@@ -7,13 +7,12 @@ from dataclasses import replace
 import pandas as pd
 
 from pipeline.core.errors import GridcastError
-from pipeline.core.groups import Group
 from pipeline.steps.common.checks import Check, cause_of, check_frame
 from pipeline.steps.common.outcome import Outcome
 from pipeline.steps.common.plan import Plan, read_plan
 from pipeline.steps.common.shard import Shard, open_shard
 from pipeline.steps.common.site import Site
-from pipeline.steps.nightly.totals import Shares, shares_of, with_totals
+from pipeline.steps.nightly.totals import shares_of, totals_of
 from pipeline.steps.update.forecast import DONE
 from pipeline.steps.update.plan import issue_time
 from pipeline.warehouse.publish import ShardFrames
@@ -60,18 +59,24 @@ def _tallied(
     series_of = {group.name: group.series for group in groups}
     until: dict[str, pd.Timestamp] = {}
     yield ShardFrames(checks=checks)
-    only_some = plan.is_partial or len(shards) < plan.shards
-    for frames in with_totals(site.settings, groups, (_staged(shard, groups) for shard in shards), only_some):
+    for frames in map(_staged, shards):
         outcome.add(frames)
-        if "readings_until" in frames.forecast:
+        if len(frames.forecast):
             until |= frames.forecast.groupby("series_id")["readings_until"].max().to_dict()
-        elif len(frames.forecast):
+        yield frames
+    shares = (
+        (frames.forecast["series_id"].unique(), shares_of(groups, frames, shard.read("update-past_errors")))
+        for shard, frames in zip(shards, map(_staged, shards), strict=True)
+    )
+    only_some = plan.is_partial or len(shards) < plan.shards
+    for frames in totals_of(site.settings, groups, plan.run.issue_date, shares, only_some):
+        outcome.add(frames)
+        if len(frames.forecast):
             of_its_series = pd.Series([until.get(name) for name in series_of[frames.forecast["series_id"].iloc[0]]])
             frames = replace(frames, forecast=frames.forecast.assign(readings_until=of_its_series.dropna().min()))
         yield frames
 
 
-def _staged(shard: Shard, groups: list[Group]) -> tuple[ShardFrames, Shares]:
+def _staged(shard: Shard) -> ShardFrames:
     forecast, readings, status = map(shard.read, ("update-forecast", "update-readings", "result-status"))
-    frames = ShardFrames(forecast=forecast, cleaned=readings, status=status, checks=shard.read(DONE))
-    return frames, shares_of(groups, frames, shard.read("update-past_errors"))
+    return ShardFrames(forecast=forecast, cleaned=readings, status=status, checks=shard.read(DONE))

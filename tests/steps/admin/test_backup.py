@@ -73,7 +73,7 @@ def test_a_damaged_cut_or_newer_backup_is_refused_before_anything_is_written(ori
         assert outcome.code and not (tmp_path / "var").exists()
         return outcome.err
 
-    part = next((backup / "warehouse/load_actual").iterdir())
+    part = next((backup / "warehouse/actual_history").iterdir())
     part.write_bytes(part.read_bytes()[1:])
     assert f"{part}: this file of the backup is damaged" in refusal()
     manifest = backup / "backup.json"

@@ -43,15 +43,17 @@ def read_after_the_shards(config, day):
     return names
 
 
-def test_only_a_first_night_or_an_old_correction_has_the_history_read_again(tmp_path):
+def test_the_commit_reads_no_history_and_no_forecast_even_on_a_first_night_or_after_an_old_correction(tmp_path):
     meters = readings(["north", "south"])
     config = write_site(tmp_path, meters, groups={"all": "*"})
-    assert "cleaned" in read_after_the_shards(config, YESTERDAY)
-    assert not {"cleaned", "restated"} & read_after_the_shards(config, ISSUE_DATE)
+    bulk = {"cleaned", "restated", "weather", "result-forecast", "result-members"}
+    for day in (YESTERDAY, ISSUE_DATE):
+        read = read_after_the_shards(config, day)
+        assert "publications" in read and not bulk & read
 
     old = meters[meters["meter"] == "north"].iloc[[100]].assign(load=lambda rows: rows["load"] + 1)
     old.to_csv(tmp_path / "load/corrected.csv", index=False)
-    assert "cleaned" in read_after_the_shards(config, ISSUE_DATE)
+    assert not bulk & read_after_the_shards(config, ISSUE_DATE)
     in_files = meters["load"].sum() + 1
     sums = sql(config, "SELECT sum(raw_mw) AS mw FROM load_actual GROUP BY series_id = 'all'")
     assert sums["mw"].tolist() == pytest.approx([in_files, in_files])

@@ -8,7 +8,7 @@ import pytest
 from pipeline.core.frames import QUANTILE_COLUMNS
 from pipeline.core.groups import groups_of
 from pipeline.core.settings import parse_settings
-from pipeline.steps.nightly.totals import shares_of, with_totals
+from pipeline.steps.nightly.totals import shares_of, totals_of
 from tests.support.made_nights import FIRST_DAY, ZONE, intervals, load_at, night
 
 DAY = date(2024, 3, 30)
@@ -24,8 +24,8 @@ def totals(shards, groups, known=None, only_some=False, **keys):
     pairs = [shard if isinstance(shard, tuple) else (shard, pd.DataFrame()) for shard in shards]
     series = known or {one for shard, _ in pairs for one in shard.forecast["series_id"]}
     groups = groups_of(settings, series)
-    shares = [(shard, shares_of(groups, shard, past_errors)) for shard, past_errors in pairs]
-    return list(with_totals(settings, groups, shares, only_some))[len(shards) :]
+    shares = [(shard.forecast["series_id"], shares_of(groups, shard, past_errors)) for shard, past_errors in pairs]
+    return list(totals_of(settings, groups, pairs[0][0].forecast["issue_date"][0], shares, only_some))
 
 
 def test_totals_add_up_over_shards_patterns_and_nested_groups():
