@@ -17,6 +17,7 @@ from airflow.sdk import CronTriggerTimetable, MultipleCronTriggerTimetable, Para
 from airflow.sdk.exceptions import AirflowFailException
 
 from gridcast_alerts import notify
+from gridcast_ingest import ingested
 from gridcast_wiring import dag_options, local_date, mapped_shards, on_shards, task_site
 from pipeline.core.months import MOST_DAYS_BEFORE, months_between, parse_month
 from pipeline.core.raw_settings import raw_settings
@@ -51,15 +52,6 @@ def cron_dates(days_before: int) -> list[str]:
     for (day, month_number), years in sorted(first_years.items()):
         months[day, "" if len(years) == 4 else f" 0 {','.join(years)}"].append(str(month_number))
     return [f"{day} {','.join(numbers)} *{years}" for (day, years), numbers in months.items()]
-
-
-@task(task_id="ingest", max_active_tis_per_dag=1)
-def ingest_sources(ti: Any = None) -> str:
-    """The nightly DAG's ingest, so that the month has the last night's readings whichever DAG starts first."""
-    with task_site() as site:
-        from pipeline.steps.common.ingest import ingest_for_run
-
-        return ingest_for_run(site, is_last_try=ti.try_number > ti.max_tries)
 
 
 @task(trigger_rule="all_done", multiple_outputs=False)
@@ -115,7 +107,7 @@ def publish(shards: list[dict[str, Any]] | None, dag_run: Any = None) -> None:
     **dag_options(SETTINGS),
 )
 def gridcast_monthly() -> None:
-    shards = plan(ingest_sources())
+    shards = plan(ingested())
     forecast.expand(shard=shards) >> validate_month.expand(shard=shards) >> publish(shards)
 
 

@@ -15,6 +15,7 @@ from airflow.sdk import CronTriggerTimetable, Param, dag, task, task_group
 from airflow.sdk.exceptions import AirflowFailException
 
 from gridcast_alerts import notify
+from gridcast_ingest import ingested
 from gridcast_wiring import dag_options, local_date, mapped_shards, on_shards, task_site
 from pipeline.core.dates import parse_date
 from pipeline.core.raw_settings import raw_settings
@@ -32,16 +33,6 @@ FORM = {
         None, type=["null", "array"], title="Series", description="One name a line. Leave it empty for all series."
     ),
 }
-
-
-@task(max_active_tis_per_dag=1)
-def ingest(ti: Any = None) -> str:
-    """Reads new files into the lake. A bad file is named in `data_quality` and loads once it is mended.
-    If this task fails, the night goes on with what the lake holds."""
-    with task_site() as site:
-        from pipeline.steps.common.ingest import ingest_for_run
-
-        return ingest_for_run(site, is_last_try=ti.try_number > ti.max_tries)
 
 
 @task(trigger_rule="all_done", execution_timeout=timedelta(minutes=20), multiple_outputs=False)
@@ -148,7 +139,7 @@ def follow_up(published: dict[str, Any], dag_run: Any = None) -> None:
     **dag_options(SETTINGS),
 )
 def gridcast_nightly() -> None:
-    shards = plan(ingest())
+    shards = plan(ingested())
     published = publish(shards)
     share(shards) >> forecast_shard.expand(shard=shards) >> published
     follow_up(published)

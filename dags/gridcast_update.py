@@ -15,6 +15,7 @@ from airflow.sdk import CronTriggerTimetable, MultipleCronTriggerTimetable, Para
 from airflow.sdk.exceptions import AirflowFailException
 
 from gridcast_alerts import notify
+from gridcast_ingest import ingested
 from gridcast_wiring import dag_options, mapped_shards, on_shards, task_site
 from pipeline.core.dates import HOURLY, parse_moment, update_times
 from pipeline.core.raw_settings import raw_settings
@@ -41,15 +42,6 @@ def timetable() -> CronTriggerTimetable | MultipleCronTriggerTimetable | None:
         return CronTriggerTimetable("0 * * * *", timezone=SETTINGS.timezone)
     crons = [f"{clock.minute} {clock.hour} * * *" for clock in times]
     return MultipleCronTriggerTimetable(*crons, timezone=SETTINGS.timezone) if crons else None
-
-
-@task(task_id="ingest", max_active_tis_per_dag=1)
-def ingest_newest(ti: Any = None) -> str:
-    """Reads what is new into the lake. If this task fails, the update goes on with what the lake holds."""
-    with task_site() as site:
-        from pipeline.steps.common.ingest import ingest_for_run
-
-        return ingest_for_run(site, ti.try_number > ti.max_tries)
 
 
 @task(trigger_rule="all_done", execution_timeout=timedelta(minutes=50), multiple_outputs=False)
@@ -98,7 +90,7 @@ def publish(shards: list[dict[str, Any]] | None, dag_run: Any = None) -> None:
     **dag_options(SETTINGS),
 )
 def gridcast_update() -> None:
-    shards = plan(ingest_newest())
+    shards = plan(ingested())
     forecast.expand(shard=shards) >> publish(shards)
 
 

@@ -72,9 +72,13 @@ def task_site() -> Iterator["Site"]:
         raise error from None
 
 
+def most_mapped_tasks() -> int:
+    return int(conf.getint("core", "max_map_length", fallback=1024))
+
+
 def mapped_shards(planned: "Plan") -> list[dict[str, Any]]:
     """What a step is mapped over: one shard a task, or several where there are more than Airflow will map."""
-    tasks = min(planned.shards, conf.getint("core", "max_map_length", fallback=1024))
+    tasks = min(planned.shards, most_mapped_tasks())
     # Dealt out from the end, so that the last task has the last shard: the month's totals, which build on the others.
     dealt = [range((planned.shards + task) % tasks, planned.shards, tasks) for task in range(tasks)]
     return [{"run_id": planned.run.run_id, "indexes": list(indexes)} for indexes in dealt]

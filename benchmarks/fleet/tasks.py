@@ -16,6 +16,7 @@ from typing import Any
 import pandas as pd
 
 from pipeline.steps.common.ingest import ingest_for_run
+from pipeline.steps.common.read_ahead import find_files, read_files
 from pipeline.steps.common.shard import open_shard
 from pipeline.steps.common.share import share
 from pipeline.steps.common.site import Site, open_site
@@ -23,7 +24,10 @@ from pipeline.steps.nightly.follow_up import follow_up
 from pipeline.steps.nightly.plan import plan_night
 from pipeline.steps.nightly.publish import publish
 
-SHARD_STEPS = ("validate", "clean", "retrain", "forecast", "sum_up")
+_STEPS_OF_A_SHARD = ("validate", "clean", "retrain", "forecast", "sum_up")
+# The tasks that spread over workers.
+SHARD_STEPS = ("read_files", *_STEPS_OF_A_SHARD)
+_MOST_MAPPED_TASKS = 1024
 _context = multiprocessing.get_context("forkserver")
 _context.set_forkserver_preload(["pipeline.steps.nightly.run", "pipeline.steps.nightly.validate"])
 
@@ -38,10 +42,14 @@ def measured_night(config: Path, issue_date: date) -> pd.DataFrame:
         rows.append({"task": name, "seconds": seconds, "memory_mb": memory_mb})
         return result
 
-    planned = task("plan", plan_night, issue_date, task("ingest", ingest_for_run))
+    shares = task("find_files", find_files, _MOST_MAPPED_TASKS)
+    rows.append({"task": "read_files", "seconds": 0.0, "memory_mb": 0.0})  # With few files there is no such task.
+    for files in shares:
+        task("read_files", read_files, files)
+    planned = task("plan", plan_night, issue_date, task("ingest", ingest_for_run, True, shares))
     task("share", _share, planned.run.run_id)
     for index in range(planned.shards):
-        for name in SHARD_STEPS:
+        for name in _STEPS_OF_A_SHARD:
             task(name, _shard_step, name, planned.run.run_id, index)
     outcome = task("publish", publish, planned.run.run_id)
     problems = task("follow_up", follow_up, planned.run.run_id, False)

@@ -4,7 +4,7 @@ import uuid
 import zlib
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import IO
 
 import numpy as np
@@ -17,7 +17,7 @@ from pipeline.core.frames import ESTIMATED
 from pipeline.lake.layouts import LAYOUTS, Layout
 from pipeline.lake.log import FORMAT
 from pipeline.lake.objects import Objects
-from pipeline.lake.ordering import MICROSECONDS, integers, taken
+from pipeline.lake.ordering import MICROSECONDS, integers, runs_of, taken
 
 _ROW_GROUP = 1 << 16
 
@@ -37,11 +37,13 @@ class DataFile:
     # Parquet has checksums for its pages but none for the footer, whose statistics decide what is read.
     footer_size: int
     footer_crc: int
+    # How many series or stations it holds. Formats 1 and 2 do not say.
+    name_count: int = 1
+    # To be added to the revisions in the file, which may have been written before it was known what would precede it.
+    revision_shift: int = 0
 
-    @property
-    def layer(self) -> str:
-        """Files that were written together share a layer, and no series of one year is in two of them."""
-        return self.path.rpartition("/")[2].partition("-")[0]
+    def shifted(self, by: int) -> "DataFile":
+        return replace(self, revisions=[one + by for one in self.revisions], revision_shift=self.revision_shift + by)
 
 
 def holds_any(extremes: Sequence[str], sorted_names: Sequence[str]) -> bool:
@@ -50,7 +52,7 @@ def holds_any(extremes: Sequence[str], sorted_names: Sequence[str]) -> bool:
     return place < len(sorted_names) and sorted_names[place] <= greatest
 
 
-def write_files(objects: Objects, layout: Layout, rows: pa.Table, layer: str | None = None) -> Iterator[DataFile]:
+def write_files(objects: Objects, layout: Layout, rows: pa.Table) -> Iterator[DataFile]:
     """Write rows that are sorted by key, as one file for each UTC year."""
     if not len(rows):
         return
@@ -59,14 +61,10 @@ def write_files(objects: Objects, layout: Layout, rows: pa.Table, layer: str | N
     for year in np.arange(first, last + 1):
         start, end = np.array([year, year + 1], dtype="datetime64[us]").astype(np.int64)
         if len(places := np.flatnonzero((start <= times) & (times < end))):
-            yield _write(objects, layout, taken(rows, places), int(str(year)), layer or new_layer())
+            yield _write(objects, layout, taken(rows, places), int(str(year)))
 
 
-def new_layer() -> str:
-    return uuid.uuid4().hex[:16]
-
-
-def _write(objects: Objects, layout: Layout, rows: pa.Table, year: int, layer: str) -> DataFile:
+def _write(objects: Objects, layout: Layout, rows: pa.Table, year: int) -> DataFile:
     sink = pa.BufferOutputStream()
     pq.write_table(
         rows.replace_schema_metadata({"gridcast_format": str(FORMAT)}),
@@ -79,7 +77,7 @@ def _write(objects: Objects, layout: Layout, rows: pa.Table, year: int, layer: s
         write_statistics=[layout.name, layout.time],
     )
     data = sink.getvalue().to_pybytes()
-    path = f"lake/{layout.kind}/year={year}/{layer}-{uuid.uuid4().hex[:16]}.parquet"
+    path = f"lake/{layout.kind}/year={year}/{uuid.uuid4().hex}.parquet"
     objects.put(path, data)
     footer = data[-8 - int.from_bytes(data[-8:-4], "little") :]
     return DataFile(
@@ -93,6 +91,7 @@ def _write(objects: Objects, layout: Layout, rows: pa.Table, year: int, layer: s
         revisions=_extremes(rows["revision"]),
         footer_size=len(footer),
         footer_crc=zlib.crc32(footer),
+        name_count=len(runs_of(rows[layout.name])[0]),
     )
 
 
@@ -116,6 +115,9 @@ def read_file(
             f"'{file.names[0]}' to '{file.names[1]}'. "
             "Restore it from a backup, or ingest the sources into a new data_dir."
         ) from error
+    if file.revision_shift and "revision" in schema.names:
+        revisions = pc.add(rows["revision"], file.revision_shift)
+        rows = rows.set_column(schema.get_field_index("revision"), schema.field("revision"), revisions)
     if sorted_names is None:
         return rows
     return rows.filter(pc.is_in(rows[layout.name], pa.array(sorted_names, pa.string())))

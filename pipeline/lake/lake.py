@@ -1,19 +1,15 @@
 """Opens the lake and commits to it."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-import pyarrow as pa
-
 from pipeline.lake import log
-from pipeline.lake.files import write_files
-from pipeline.lake.layouts import LAYOUTS, Layout
+from pipeline.lake.drafts import Cover, Draft, write_draft
 from pipeline.lake.models import Models
 from pipeline.lake.objects import Objects
-from pipeline.lake.ordering import MICROSECONDS
-from pipeline.lake.revisions import Batch, News, as_rows, news, origin_key, with_span
+from pipeline.lake.revisions import Batch, origin_key, with_span
 from pipeline.lake.snapshot import Snapshot
 from pipeline.lake.staging import Staging
 
@@ -51,62 +47,55 @@ class Lake:
 
         All of it is stored or none. Raises `Conflict` if someone has committed since `base`.
         """
-        known = base.state
-        plain_marks = json.loads(json.dumps(dict(marks or {})))
-        change = log.State(
-            known.version + 1,
-            known.revision + len(batches),
-            marks={key: mark for key, mark in plain_marks.items() if known.marks.get(key) != mark},
-        )
-        found = {kind: self._write(base, layout, batches, change) for kind, layout in LAYOUTS.items()}
-        counts = (found["readings"].new, found["readings"].corrected)
-        if change == log.State(change.version, change.revision):
-            return Committed(base, *counts)
-        return Committed(self.append(base, change), *counts)
-
-    def append(self, base: Snapshot, change: log.State) -> Snapshot:
-        """Commit files that are already written. If another writer was first, they are removed."""
+        draft = write_draft(base, batches)
         try:
-            return Snapshot(self.objects, log.append(self.objects, base.state, change))
+            return self.commit_drafts(base, [draft], marks)
         except log.Conflict:
-            for path, entry in change.files.items():
-                if entry is not None:
-                    self.objects.remove(path)
+            self.discard(file.path for file in draft.files)
             raise
 
-    def _write(self, base: Snapshot, layout: Layout, batches: Sequence[Batch], change: log.State) -> News:
-        """Write the news of one kind to files, and enter them in `change`."""
-        parts, spans = [], []
-        for revision, batch in enumerate(batches, start=base.state.revision + 1):
-            if batch.kind == layout.kind and len(batch.frame) and len(rows := as_rows(batch, revision)):
-                parts.append(rows)
-                spans.append(_enter(layout, batch, rows, revision, base.state, change))
-        if not parts:
-            return News(layout.schema.empty_table(), 0, 0)
-        incoming = pa.concat_tables(parts)
-        seconds = (min(first for first, _ in spans), max(last for _, last in spans))
-        stored = base.rows(layout, incoming[layout.name].unique().to_pylist(), seconds)
-        found = news(layout, stored, incoming, base.state.origins)
-        for file in write_files(self.objects, layout, found.rows):
-            change.files[file.path] = dict(vars(file))
-        return found
+    def commit_drafts(
+        self, base: Snapshot, drafts: Sequence[Draft], marks: Mapping[str, Any] | None = None
+    ) -> Committed:
+        """Like `commit`, for drafts that overlap neither each other nor anything committed since they were made."""
+        known, revision = base.state, base.state.revision
+        plain_marks = json.loads(json.dumps(dict(marks or {})))
+        change = log.Change(
+            known.version + 1,
+            revision + sum(len(draft.covers) for draft in drafts),
+            marks={key: mark for key, mark in plain_marks.items() if known.marks.get(key) != mark},
+        )
+        for draft in drafts:
+            for file in draft.files:
+                change.files[file.path] = dict(vars(file.shifted(revision - draft.base_revision)))
+            for cover in draft.covers:
+                revision += 1
+                _enter(cover, revision, known, change)
+        is_empty = change == log.Change(change.version, change.revision)
+        counts = sum(draft.new for draft in drafts), sum(draft.corrected for draft in drafts)
+        return Committed(base if is_empty else self.append(base, change), *counts)
+
+    def append(self, base: Snapshot, change: log.Change) -> Snapshot:
+        """Commit files that are already written."""
+        return Snapshot(self.objects, log.append(self.objects, base.state, change))
+
+    def discard(self, paths: Iterable[str]) -> None:
+        """Remove files that were written for a commit that will not be made."""
+        for path in paths:
+            self.objects.remove(path)
 
 
-def _enter(
-    layout: Layout, batch: Batch, rows: pa.Table, revision: int, known: log.State, change: log.State
-) -> tuple[int, int]:
-    """Note in `change` which series or stations a batch covers, and when. Returns its span in seconds."""
-    times = pa.table({"name": rows[layout.name], "time": rows[layout.time].cast(pa.int64())})
-    extents = times.group_by("name", use_threads=False).aggregate([("time", "min"), ("time", "max")])
-    firsts, lasts = ((extents[name].to_numpy() // MICROSECONDS).tolist() for name in ("time_min", "time_max"))
-    before, after = (known.series, change.series) if layout.kind == "readings" else (known.stations, change.stations)
-    for name, first, last in zip(extents["name"].to_pylist(), firsts, lasts, strict=True):
+def _enter(cover: Cover, revision: int, known: log.State, change: log.Change) -> None:
+    """Note in `change` which series or stations a batch covers, and when."""
+    if not cover.spans:
+        return
+    before, after = (known.series, change.series) if cover.kind == "readings" else (known.stations, change.stations)
+    for name, (first, last) in cover.spans.items():
         old = after.get(name) or before.get(name)
-        entry = [batch.source, min(first, old[1]), max(last, old[2])] if old else [batch.source, first, last]
+        entry = [cover.source, min(first, old[1]), max(last, old[2])] if old else [cover.source, first, last]
         if entry != old:
             after[name] = entry
-    key = origin_key(layout.kind, batch.origin)
+    key = origin_key(cover.kind, cover.origin)
     earlier = change.origins.get(key) or known.origins.get(key, [])
-    if (spans := with_span(earlier, revision, min(firsts), max(lasts))) != earlier:
+    if (spans := with_span(earlier, revision, *cover.seconds)) != earlier:
         change.origins[key] = spans
-    return min(firsts), max(lasts)

@@ -23,6 +23,15 @@ def integers(column: pa.ChunkedArray) -> Ints:
     return np.asarray((numbers.fill_null(-(2**62)) if numbers.null_count else numbers).to_numpy())
 
 
+def runs_of(column: pa.ChunkedArray) -> tuple[Ints, pa.Array]:
+    """Where each run of equal values starts in a column that is not empty, and its value."""
+    chunks = [pc.run_end_encode(chunk) for chunk in column.chunks if len(chunk)]
+    lengths = np.concatenate([np.diff(chunk.run_ends.to_numpy(), prepend=0) for chunk in chunks])
+    starts, values = np.cumsum(lengths) - lengths, pa.concat_arrays([chunk.values for chunk in chunks])
+    is_new = np.append(True, pc.not_equal(values[1:], values[:-1]).to_numpy(zero_copy_only=False))
+    return starts[is_new], values.filter(is_new)
+
+
 def order_of(keys: Sequence[Ints]) -> Ints:
     """The stable order by the first key, then the second, and so on."""
     spans = [int(key.max()) - int(key.min()) + 1 if len(key) else 1 for key in keys]

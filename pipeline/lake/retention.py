@@ -4,16 +4,17 @@ import re
 from collections import defaultdict
 from contextlib import suppress
 
+from pipeline.core.errors import StoreError
 from pipeline.lake import log, models, staging
 from pipeline.lake.lake import Lake
-from pipeline.lake.objects import Listed
+from pipeline.lake.objects import Listed, Objects
 from pipeline.lake.snapshot import Snapshot
 
 DAY_SECONDS = 86_400
 # Longer than any task or backup that may still be reading a file that compaction has replaced.
 _GRACE_SECONDS = DAY_SECONDS
 _STRAY_SECONDS = 30 * DAY_SECONDS
-_CHECKPOINTS_KEPT = 8
+_CHECKPOINTS_KEPT = 2
 # data_dir may be a folder in which the user keeps models of their own.
 _MODEL = re.compile(rf"{models.FOLDER}/\.?[0-9a-f]{{16,}}\.(safetensors|partial)")
 
@@ -22,15 +23,27 @@ def prune_files(lake: Lake, now: float) -> int:
     """Remove replaced files after their grace, old checkpoints, and what killed writers left. Returns the count."""
     base = lake.snapshot()
     expired = [path for path, retired_at in base.state.retired.items() if retired_at < now - _GRACE_SECONDS]
-    old = log.versions(lake.objects, log.CHECKPOINTS)[:-_CHECKPOINTS_KEPT]
     strays = [stray.name for stray in _strays(base) if stray.modified < now - _STRAY_SECONDS]
-    names = [*expired, *(log.numbered(log.CHECKPOINTS, version) for version in old), *strays]
+    names = [*expired, *_old_checkpoints(lake.objects, now - _GRACE_SECONDS), *strays]
     for name in names:
         lake.objects.remove(name)
     if expired:
         with suppress(log.Conflict):
-            lake.append(base, log.State(base.version + 1, base.state.revision, retired=dict.fromkeys(expired)))
+            lake.append(base, log.Change(base.version + 1, base.state.revision, retired=dict.fromkeys(expired)))
     return len(names)
+
+
+def _old_checkpoints(objects: Objects, before: float) -> list[str]:
+    """The checkpoints that were outdated by a time, and then the pages that only they need."""
+    settled = {one.name for one in objects.walk(log.CHECKPOINTS) if one.modified < before}
+    names = {version: log.numbered(log.CHECKPOINTS, version) for version in log.versions(objects, log.CHECKPOINTS)}
+    old = [version for version, name in names.items() if name in settled][:-_CHECKPOINTS_KEPT]
+    pages = {name for name in settled if name.startswith(f"{log.PAGES}/")}
+    for version in names.keys() - old if pages else ():
+        with suppress(StoreError):
+            maps = log.read_checkpoint(objects, version).maps
+            pages -= {page.name for entries in maps.values() for page in entries.pages}
+    return [*(names[version] for version in old), *sorted(pages)]
 
 
 def _strays(snapshot: Snapshot) -> list[Listed]:

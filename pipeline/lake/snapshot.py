@@ -1,9 +1,8 @@
 """The lake as it stood at one version."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,11 +12,49 @@ import pyarrow.compute as pc
 from pipeline.core.frames import ESTIMATED
 from pipeline.lake.files import DataFile, holds_any, read_file
 from pipeline.lake.layouts import READINGS, WEATHER, Layout
-from pipeline.lake.log import SeriesInfo, State
+from pipeline.lake.log import State
 from pipeline.lake.objects import Objects
 from pipeline.lake.ordering import MICROSECONDS, by_revision, integers, order_of, taken
+from pipeline.lake.pages import PagedMap
 
 _ALL_TIME = (-(2**40), 2**40)
+
+
+@dataclass(frozen=True)
+class SeriesInfo:
+    """The source that last wrote a series, and the starts of its first and last readings in seconds since 1970."""
+
+    source: str
+    first_second: int
+    last_second: int
+
+    @property
+    def first(self) -> pd.Timestamp:
+        return pd.Timestamp(self.first_second * MICROSECONDS, unit="us", tz="UTC")
+
+    @property
+    def last(self) -> pd.Timestamp:
+        return pd.Timestamp(self.last_second * MICROSECONDS, unit="us", tz="UTC")
+
+
+@dataclass(frozen=True, eq=False)
+class _Series(Mapping[str, SeriesInfo]):
+    entries: PagedMap
+
+    def __getitem__(self, series_id: str) -> SeriesInfo:
+        return SeriesInfo(*self.entries[series_id])
+
+    def __contains__(self, series_id: object) -> bool:
+        return isinstance(series_id, str) and series_id in self.entries
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.entries)
+
+    def __len__(self) -> int:
+        return len(self.entries)
+
+    def __bool__(self) -> bool:
+        return bool(self.entries)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,20 +67,18 @@ class Snapshot:
         return self.state.version
 
     @property
-    def marks(self) -> dict[str, Any]:
+    def marks(self) -> PagedMap:
         """What ingest has noted about its sources."""
-        return dict(self.state.marks)
-
-    @cached_property
-    def series(self) -> dict[str, SeriesInfo]:
-        return {
-            series_id: SeriesInfo(source, *(pd.Timestamp(end * MICROSECONDS, unit="us", tz="UTC") for end in span))
-            for series_id, (source, *span) in sorted(self.state.series.items())
-        }
+        return self.state.marks
 
     @property
+    def series(self) -> Mapping[str, SeriesInfo]:
+        """In order of name. Asking for one series reads one page of the log, and going through them reads all."""
+        return _Series(self.state.series)
+
+    @cached_property
     def stations(self) -> tuple[str, ...]:
-        return tuple(sorted(self.state.stations))
+        return tuple(self.state.stations)
 
     @cached_property
     def files(self) -> list[DataFile]:

@@ -15,6 +15,7 @@ from pipeline.core.errors import StoreError
 from pipeline.lake.objects import Objects
 
 FOLDER = "staging"
+_SUFFIXES = (".parquet", ".json")
 
 
 def is_run_folder(name: str) -> bool:
@@ -50,10 +51,14 @@ class Staging:
             raise self._unusable(f"{name}.json", "damaged") from error
 
     def exists(self, name: str) -> bool:
-        return any(self.objects.exists(self._path(name + suffix)) for suffix in (".parquet", ".json"))
+        return any(self.objects.exists(self._path(name + suffix)) for suffix in _SUFFIXES)
+
+    def names(self) -> list[str]:
+        """What is staged outside any folder."""
+        return [name.rpartition(".")[0] for name in self.objects.names(self._folder) if name.endswith(_SUFFIXES)]
 
     def remove(self, name: str) -> None:
-        for suffix in (".parquet", ".json"):
+        for suffix in _SUFFIXES:
             self.objects.remove(self._path(name + suffix))
 
     def clear(self) -> None:

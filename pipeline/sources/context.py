@@ -1,6 +1,6 @@
 """What a reader is told, and its record of what it decided and why."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
@@ -15,19 +15,33 @@ T = TypeVar("T")
 class Precedents:
     """What the files of one source have shown, by key of the settings. It settles what one short file cannot.
 
-    `missed` lists the keys that were asked for in vain.
+    `asked` has the keys that a reader has looked up, and `missed` lists those that it looked up in vain.
     """
 
     shown: dict[str, list[Any]] = field(default_factory=dict)
     missed: list[str] = field(default_factory=list)
+    asked: set[str] = field(default_factory=set)
+
+    @classmethod
+    def of(cls, shown: Mapping[str, Sequence[Any]]) -> "Precedents":
+        return cls({key: list(values) for key, values in shown.items()})
 
     def add(self, key: str, value: object) -> None:
         if value not in self.shown.setdefault(key, []):
             self.shown[key].append(value)
 
+    def add_all(self, shown: Mapping[str, Sequence[Any]]) -> None:
+        for key, values in shown.items():
+            for value in values:
+                self.add(key, value)
+
+    def values(self, key: str) -> list[Any]:
+        self.asked.add(key)
+        return self.shown.get(key, [])
+
     def settled(self, key: str) -> Any:
         """What all files agree on, or None."""
-        if len(self.shown.get(key, [])) == 1:
+        if len(self.values(key)) == 1:
             return self.shown[key][0]
         self.missed.append(key)
         return None

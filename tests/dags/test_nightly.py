@@ -91,7 +91,8 @@ def site(tmp_path_factory, postgres):
 def test_every_step_is_a_task_that_succeeded(site):
     assert {run for run, state in site.states.items() if state != "success"} == {site.mistyped}
     shard = {f"shard.{step}" for step in ("validate", "clean", "retrain", "forecast")}
-    expected = dict.fromkeys({"ingest", "plan", "share", *shard, "publish", "follow_up"}, "success")
+    expected = dict.fromkeys({"find_files", "ingest", "plan", "share", *shard, "publish", "follow_up"}, "success")
+    expected["read_files"] = "skipped"
     assert {task["task_id"]: task["state"] for task in site.airflow.client.tasks(site.manual)} == expected
     for task in site.airflow.client.call("GET", "dags/gridcast_nightly/tasks")["tasks"]:
         assert task["retries"] >= 1 and task["execution_timeout"] and task["doc_md"]
@@ -112,7 +113,7 @@ def test_scheduled_manual_and_backfill_runs_give_the_rows_of_the_command(site):
 
 def test_only_references_pass_between_tasks(site):
     entries = site.airflow.client.call("GET", f"{site.manual.path}/taskInstances/~/xcomEntries")["xcom_entries"]
-    assert {entry["task_id"] for entry in entries} == {"ingest", "plan", "publish"}
+    assert {entry["task_id"] for entry in entries} == {"find_files", "ingest", "plan", "publish"}
     for entry in entries:
         value = site.airflow.client.call(
             "GET", f"{site.manual.path}/taskInstances/{entry['task_id']}/xcomEntries/{entry['key']}"

@@ -35,7 +35,9 @@ def test_a_past_run_is_issued_at_its_own_time_and_a_site_without_updates_has_no_
     command = [sys.executable, "-Bc", RUN_IN_AIRFLOW, str(shipped("dags"))]
     subprocess.run(command, cwd=tmp_path, env=environment, check=True)
 
-    states = dict.fromkeys(("ingest", "plan", "forecast", "publish"), "success")
+    states = dict.fromkeys(("find_files", "ingest", "plan", "forecast", "publish"), "success") | {
+        "read_files": "skipped"
+    }
     assert json.loads((tmp_path / "found.json").read_text()) == {"states": states, "without updates": []}
     rows = sql(home.config, "SELECT issue_date, issued_at, readings_until FROM intraday_forecast")
     assert rows.to_numpy().tolist() == [["2024-06-12", "2024-06-11 22:30:00", "2024-06-11 22:30:00"]] * 95

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from pipeline.core.errors import StoreError
-from pipeline.lake import Batch, Conflict, Lake, log
+from pipeline.lake import Batch, Conflict, Lake, log, pages
 from pipeline.lake.compaction import compact
 from pipeline.lake.retention import DAY_SECONDS, prune_files
 
@@ -200,3 +200,76 @@ def test_an_estimate_is_marked_until_the_meter_confirms_it(folder):
     ]
     commit(folder, "b.csv", readings([3.0], offset=2))
     assert "estimated" not in folder.snapshot().readings(["north"])
+
+
+@pytest.fixture
+def small_pages(monkeypatch):
+    for module in (pages, log):
+        monkeypatch.setattr(module, "PAGE_ENTRIES", 4)
+
+
+def fetches(lake, monkeypatch):
+    """The names of the objects and folders that are read from now on."""
+    names = []
+    for method in ("get", "names"):
+        real = getattr(lake.objects, method)
+        monkeypatch.setattr(lake.objects, method, lambda name, real=real: names.append(name) or real(name))
+    return names
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_every_version_agrees_with_a_plain_dict_whatever_is_pruned_or_lost(folder, small_pages, seed):
+    rng, expected = random.Random(seed), [{}]
+    for step in range(1, 40):
+        marks = {f"{rng.randrange(40)}": rng.choice([step, step, None]) for _ in range(rng.choice([1, 2, 15]))}
+        folder.commit(folder.snapshot(), [], marks := marks | {"step": step})
+        expected.append({key: mark for key, mark in (expected[-1] | marks).items() if mark is not None})
+
+    def check():
+        for version, marks in enumerate(expected):
+            found = folder.snapshot(version).marks
+            assert list(found.items()) == sorted(marks.items())
+            assert [str(key) in found for key in range(40)] == [str(key) in marks for key in range(40)]
+        assert folder.snapshot().version == 39
+
+    check()
+    assert prune_files(folder, time.time() + 2 * DAY_SECONDS) > 20
+    kept = [log.read_checkpoint(folder.objects, one) for one in log.versions(folder.objects, log.CHECKPOINTS)]
+    stored = [one.name for one in folder.objects.walk(log.PAGES)]
+    assert set(stored) == {page.name for state in kept for page in state.marks.pages}
+    check()
+    for name in rng.sample(stored, len(stored) // 2):
+        folder.objects.remove(name)
+    check()
+
+
+def test_one_series_is_found_and_extended_without_reading_the_others(folder, small_pages, monkeypatch):
+    for hour in range(20):
+        commit(folder, f"{hour}.csv", pd.concat(readings([1.0], f"m{number:03}", hour) for number in range(100)))
+    fetched = fetches(folder, monkeypatch)
+    assert folder.snapshot(19).series["m050"].last == START + pd.Timedelta(hours=18)
+    assert sum(name.startswith(log.PAGES) for name in fetched) == 1
+    assert not any(name.startswith(log.LOG) for name in fetched)
+
+    before = len(folder.objects.walk(log.PAGES))
+    log.checkpoint(folder.objects, commit(folder, "new.csv", readings([1.0], "m050", 20)).snapshot.state)
+    assert len(folder.objects.walk(log.PAGES)) - before <= 5
+
+
+def test_compaction_merges_the_nights_and_leaves_the_history(folder):
+    """Five sources whose series alternate, as they do when each has its own weather station."""
+
+    def deliver(hours, offset):
+        for source in range(5):
+            frames = (readings([1.0] * hours, f"m{number:02}", offset) for number in range(source, 20, 5))
+            commit(folder, f"{source}-{offset}", pd.concat(frames))
+
+    deliver(2400, 3)
+    history = {file.path for file in folder.snapshot().files}
+    assert compact(folder) == 0
+    for night in range(12):
+        deliver(24, 2403 + 24 * night)
+        compact(folder)
+    paths = {file.path for file in folder.snapshot().files}
+    assert history < paths and len(paths - history) <= 4
+    assert loads(folder.snapshot(), "m07") == [1] * (2400 + 12 * 24)

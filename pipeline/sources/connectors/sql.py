@@ -40,7 +40,7 @@ def deliver_rows(
     # A row that is struck from a list shows only in the whole list.
     since = {} if isinstance(source, InputSource) and source.is_list else mark
     table, position = _fetch(source.sql, source.time[0], origin, folder, since, now)
-    precedents = Precedents({name: list(own) for name, own in mark.get("shown", {}).items()})
+    precedents = Precedents.of(mark.get("shown", {}))
     context = Context(source, site_zone, precedents, folder=folder)
     frame = read_table(table, context).frame
     if "stamp" in context.decisions and context.decisions["stamp"].is_setting:

@@ -1,7 +1,7 @@
 """Finds new series whose names look like another spelling of an existing one."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 
 from pipeline.sources.context import first_few, quoted
 from pipeline.sources.text.words import fold, without_accents
@@ -10,7 +10,7 @@ _LEADING_ZEROS = re.compile(r"^0+(?=\d+$)")
 _MOST_SHOWN = 5
 
 
-def similar_names_warning(known: Collection[str], new: Collection[str]) -> str | None:
+def similar_names_warning(known: Iterable[str], new: Collection[str]) -> str | None:
     """A warning, if there are any. They are never merged: two meters may well be called `7` and `007`."""
     if not new:
         return None

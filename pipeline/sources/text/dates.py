@@ -148,7 +148,7 @@ def _order(texts: list[str], days: dict[str, Floats], cite: Callable[[int], str]
     steps = {order: np.diff(np.unique(days[order][np.isfinite(days[order])])) for order in orders}
     unbroken = [order for order in orders if len(steps[order]) and (steps[order] == 1).mean() >= 0.5]
     # Corrections for 5 January and 5 February also follow one another, as 1 and 2 May.
-    rivals = [order for order in context.precedents.shown.get("date_order", []) if order in orders]
+    rivals = [order for order in context.precedents.values("date_order") if order in orders]
     if len(unbroken) == 1 and rivals and unbroken[0] not in rivals:
         raise _ambiguous(texts, days, [*rivals, *unbroken], cite, "this file suggests another order than the others")
     if len(unbroken) == 1:

@@ -3,28 +3,31 @@
 import datetime as dt
 import logging
 import uuid
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
-from typing import Any, Literal
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import pandas as pd
 
 from pipeline.core.errors import InputError, SettingsError, StoreError
 from pipeline.core.frames import DATA_QUALITY
-from pipeline.core.settings.sources import MeterSource, Source, WeatherSource
-from pipeline.lake import Batch, Conflict, Snapshot
+from pipeline.core.settings.sources import Source, WeatherSource
+from pipeline.lake import Conflict, Snapshot
 from pipeline.sources.connectors.delivery import Delivery, Problem
-from pipeline.sources.connectors.files import deliver_files
+from pipeline.sources.connectors.new_files import ReadAhead, SourceFiles
 from pipeline.sources.meters.similar_names import similar_names_warning
 from pipeline.steps.common.checks import check_frame, failure
+from pipeline.steps.common.intake import Intake, Tally
+from pipeline.steps.common.read_ahead import DraftsAhead
 from pipeline.steps.common.site import Site
 from pipeline.steps.common.suites import check_own_suites
 
 log = logging.getLogger(__name__)
 
-_COMMIT_ROWS = 2_000_000
 _ATTEMPTS = 100
-_MANY_CORRECTIONS = 500
+# By judgement: files that replace nearly as many readings as they add, and this many, may be of different meters.
+_MANY_CORRECTIONS, _NEARLY_ALL = 500, 0.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,22 +41,11 @@ class IngestResult:
     problems: pd.DataFrame
 
 
-@dataclass
-class _Progress:
-    """What has been committed so far, which outlasts a lost race with another run."""
-
-    snapshot: Snapshot
-    files_read: int = 0
-    new: int = 0
-    corrected: int = 0
-    problems: list[Problem] = field(default_factory=list)
-
-
-def ingest_for_run(site: Site, is_last_try: bool = True) -> str:
+def ingest_for_run(site: Site, is_last_try: bool = True, shares: Sequence[dict[str, Any]] | None = None) -> str:
     """A receipt that `plan` takes. An ingest that fails for good must not cost the forecast from what is stored."""
     check_own_suites(site.settings)
     try:
-        result = ingest(site)
+        result = ingest(site, shares=shares)
         log.info(
             "Read %d files: %d new readings, %d corrected.", result.files_read, result.new_readings, result.corrected
         )
@@ -68,51 +60,55 @@ def ingest_for_run(site: Site, is_last_try: bool = True) -> str:
     return receipt
 
 
-def ingest(site: Site, now: dt.datetime | None = None) -> IngestResult:
-    """Safe to repeat, and to run many times at once: whoever loses a commit starts over from the winner's."""
-    now = now or dt.datetime.now(dt.UTC)
-    progress = _Progress(site.lake.snapshot())
+def ingest(site: Site, now: dt.datetime | None = None, shares: Sequence[dict[str, Any]] | None = None) -> IngestResult:
+    """Safe to repeat, and to run many times at once: whoever loses a commit starts over from the winner's.
+
+    `shares` are what `find_files` gave, if `read_files` has been run on some of them.
+    """
+    now, tally = now or dt.datetime.now(dt.UTC), Tally()
+    ahead = DraftsAhead(site, shares[0]["reading_id"]) if shares else None
     for _ in range(_ATTEMPTS):
+        intake = Intake(site.lake, site.lake.snapshot(), tally)
         try:
-            _ingest_sources(site, progress, now)
+            _ingest_sources(site, intake, ahead, now)
         except Conflict:
-            progress.snapshot = site.lake.snapshot()
-            progress.problems = [problem for problem in progress.problems if problem.check_name.endswith("_warning")]
+            tally.problems = [problem for problem in tally.problems if problem.check_name.endswith("_warning")]
             continue
-        rows = [("", name, outcome, 1, message) for name, outcome, message in dict.fromkeys(progress.problems)]
+        if ahead:
+            ahead.clear()
+        found = dict.fromkeys([*_warnings(tally, intake.snapshot), *tally.problems])
+        rows = [("", name, outcome, 1, message) for name, outcome, message in found]
         problems = pd.DataFrame(rows, columns=list(DATA_QUALITY))
-        return IngestResult(progress.snapshot.version, progress.files_read, progress.new, progress.corrected, problems)
+        return IngestResult(intake.snapshot.version, tally.files_read, tally.new, tally.corrected, problems)
     raise StoreError(f"{site.lake.url}: other runs committed first {_ATTEMPTS} times. Run fewer at once.")
 
 
-def _ingest_sources(site: Site, progress: _Progress, now: dt.datetime) -> None:
-    settings = site.settings
+def _ingest_sources(site: Site, intake: Intake, ahead: DraftsAhead | None, now: dt.datetime) -> None:
+    settings, read_ahead = site.settings, None
+    if ahead:
+        written = (file.revisions[1] for file in intake.snapshot.files if file.kind == "readings")
+        read_ahead = partial(ahead.take, intake, max(written, default=0))
     services = [source for source in settings.weather if source.open_meteo]
     others = [source for source in settings.sources if source not in services]
     for sources in (others, services):
-        each = ((source, one) for source in sources for one in deliveries(site, source, progress.snapshot, now))
-        _store(site, progress, each)
+        for source in sources:
+            for delivery in deliveries(site, source, intake.snapshot, now, read_ahead):
+                intake.add(source, delivery)
+        intake.commit()
     # The service's history comes last, since the stored readings say how much of it is needed.
     if services:
         from pipeline.sources.connectors.open_meteo import deliver_histories
 
-        first = min((info.first.date() for info in progress.snapshot.series.values()), default=None)
-        _store(site, progress, deliver_histories(services, settings, progress.snapshot.marks, first, now))
+        earliest = min(intake.snapshot.series.values(), key=lambda info: info.first_second, default=None)
+        first = earliest.first.date() if earliest else None
+        for service, delivery in deliver_histories(services, settings, intake.snapshot.marks, first, now):
+            intake.add(service, delivery)
+        intake.commit()
 
 
-def _store(site: Site, progress: _Progress, delivered: Iterable[tuple[Source, Delivery]]) -> None:
-    pending: list[tuple[Source, Delivery]] = []
-    rows = 0
-    for source, delivery in delivered:
-        pending.append((source, delivery))
-        rows += sum(len(frame) for _, frame in delivery.frames)
-        if rows >= _COMMIT_ROWS:
-            _commit(site, progress, pending)
-            pending, rows = [], 0
-    _commit(site, progress, pending)
-
-
-def deliveries(site: Site, source: Source, snapshot: Snapshot, now: dt.datetime) -> Iterator[Delivery]:
+def deliveries(
+    site: Site, source: Source, snapshot: Snapshot, now: dt.datetime, read_ahead: ReadAhead | None = None
+) -> Iterator[Delivery]:
     settings = site.settings
     try:
         if isinstance(source, WeatherSource) and source.open_meteo:
@@ -124,32 +120,18 @@ def deliveries(site: Site, source: Source, snapshot: Snapshot, now: dt.datetime)
 
             yield from deliver_rows(source, settings.folder, settings.timezone, snapshot.marks, now)
         else:
-            yield from deliver_files(source, settings.folder, settings.timezone, snapshot.marks)
+            yield from SourceFiles(source, settings.folder, settings.timezone, snapshot.marks).deliver(read_ahead)
     except InputError as error:
         yield Delivery(problems=[Problem("source_set_aside", "critical", str(error))])
 
 
-def _commit(site: Site, progress: _Progress, pending: list[tuple[Source, Delivery]]) -> None:
-    batches: list[Batch] = []
-    marks: dict[str, Any] = {}
-    for source, delivery in pending:
-        kind: Literal["readings", "weather"] = "readings" if isinstance(source, MeterSource) else "weather"
-        batches += [Batch(kind, source.key, origin, frame) for origin, frame in delivery.frames]
-        marks |= delivery.marks
-    if batches or marks:
-        committed = site.lake.commit(progress.snapshot, batches, marks)
-        known = progress.snapshot.state.series.keys()
-        if warning := similar_names_warning(known, committed.snapshot.state.series.keys() - known):
-            progress.problems.append(Problem("series_name_warning", "warning", warning))
-        progress.snapshot = committed.snapshot
-        progress.new += committed.new
-        progress.corrected += committed.corrected
-        if _MANY_CORRECTIONS < 0.9 * committed.new <= committed.corrected:
-            message = (
-                f"{committed.corrected:,} readings were replaced by others of the same series and time. If the files "
-                "are of different meters, set series for each source, or series: '{file}' to name each after its file."
-            )
-            progress.problems.append(Problem("overlap_warning", "warning", message))
-    for _, delivery in pending:
-        progress.files_read += delivery.files_read
-        progress.problems += delivery.problems
+def _warnings(tally: Tally, snapshot: Snapshot) -> Iterator[Problem]:
+    known = (name for name in snapshot.series if name not in tally.new_series)
+    if warning := similar_names_warning(known, tally.new_series):
+        yield Problem("series_name_warning", "warning", warning)
+    if _MANY_CORRECTIONS < _NEARLY_ALL * tally.new <= tally.corrected:
+        message = (
+            f"{tally.corrected:,} readings were replaced by others of the same series and time. If the files "
+            "are of different meters, set series for each source, or series: '{file}' to name each after its file."
+        )
+        yield Problem("overlap_warning", "warning", message)
