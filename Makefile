@@ -5,7 +5,7 @@ PEERS := .venv-peers
 # `make airflow` takes GRIDCAST_CONFIG, else gridcast.yaml, else the sample utility.
 CONFIG ?= $(or $(GRIDCAST_CONFIG),$(wildcard gridcast.yaml),demo/gridcast.yaml)
 
-.PHONY: help install demo airflow test lint check-install lock compose reproduce benchmark benchmark-updates benchmark-fleet benchmark-page soak
+.PHONY: help install demo airflow test lint check-install lock compose reproduce benchmark benchmark-updates benchmark-fleet benchmark-page benchmark-queries soak
 
 help: ## List the targets
 	@sed -n 's/^\([a-z-]*\):.*## /\1|/p' Makefile | awk -F'|' '{printf "  make %-18s %s\n", $$1, $$2}'
@@ -68,8 +68,11 @@ benchmark-updates: install $(PEERS)/installed ## Measure updates within the day
 benchmark-fleet: install $(PEERS)/installed ## Measure a night of a thousand series
 	PEERS_PYTHON=$(PEERS)/bin/python $(BIN)/python -m benchmarks.fleet $(ARGS)
 
-benchmark-page: install ## Measure the Forecasts page with 10 and with 1,000 series
+benchmark-page: install ## Measure the Forecasts page with 1,000 and with 10,000 series
 	$(BIN)/python -m benchmarks.page $(ARGS)
+
+benchmark-queries: install ## Measure the manual's queries on both databases, with ten times the series
+	$(BIN)/python -m benchmarks.queries $(ARGS)
 
 soak: install ## Kill, restart and starve real processes, and check that nothing is lost
 	$(BIN)/python -m benchmarks.soak $(ARGS)

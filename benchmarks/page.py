@@ -1,4 +1,4 @@
-"""python -m benchmarks.page: how much longer the Forecasts page takes to open with 1,000 series than with 10."""
+"""python -m benchmarks.page: how much longer the Forecasts page takes to open with ten times the series."""
 
 import argparse
 import os
@@ -95,13 +95,13 @@ def _write_report(warehouse: Warehouse, file: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.page", description=__doc__)
-    parser.add_argument("--series", type=int, default=1000)
+    parser.add_argument("--series", type=int, default=10_000)
     parser.add_argument("--nights", type=int, default=2, choices=range(2, len(DAYS) + 1))
     parser.add_argument("--repeats", type=int, default=3)
     options = parser.parse_args()
     rows = []
     with tempfile.TemporaryDirectory(prefix="gridcast-page-") as top, _serving() as url, running_chromium() as browser:
-        files = {count: Path(top, str(count), "report.html") for count in (10, options.series)}
+        files = {count: Path(top, str(count), "report.html") for count in (options.series // 10, options.series)}
         for count, file in files.items():
             seconds = _cpu_seconds(partial(_write_report, _site(file.parent, count, options.nights), file))
             rows += [(count, "Write the file, s", seconds), (count, "The file, MB", file.stat().st_size / 1e6)]
@@ -114,7 +114,7 @@ def main() -> None:
             ]
     table = pd.DataFrame(rows, columns=["series", "CPU time", "value"])
     table = table.pivot_table("value", "CPU time", "series", "median")
-    print(table.assign(ratio=table[options.series] / table[10]).round(2))
+    print(table.assign(ratio=table[options.series] / table[options.series // 10]).round(2))
 
 
 if __name__ == "__main__":

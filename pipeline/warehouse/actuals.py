@@ -44,13 +44,12 @@ def write_actuals(draft: Draft, cleaned: pd.DataFrame, kept_days: int | None) ->
     cleaned = cleaned.assign(day=wall_minutes(ends - 1, draft.run.timezone) // DAY_MINUTES, digest=_hashes(cleaned))
     by_day = cleaned.groupby(["series_id", "day"], as_index=False, observed=True)
     digests = by_day["digest"].sum()
-    is_changed, outlived = _enter_days(draft, digests, kept_days)
-    spans = _spans({str(name): days.to_numpy() for name, days in digests[is_changed].groupby("series_id")["day"]})
-    for span, series in (*spans.items(), *_spans(outlived).items()):
+    is_changed, outdated = _enter_days(draft, digests, kept_days)
+    for span, series in _spans(outdated).items():
         draft.remove("actual_history", _IN_SPAN, _span_params(draft, span, series))
-    if spans:
+    if is_changed.any():
         _add_rows(draft, cleaned[is_changed[by_day.ngroup()]])
-    return spans
+    return _spans({str(name): days.to_numpy() for name, days in digests[is_changed].groupby("series_id")["day"]})
 
 
 def sound_actuals(draft: Draft, span: tuple[date, date], series: list[str]) -> pd.DataFrame:
@@ -97,29 +96,31 @@ def _add_times(connection: Connection, times: pd.DataFrame) -> None:
 
 
 def _enter_days(draft: Draft, digests: pd.DataFrame, kept_days: int | None) -> tuple[Mask, dict[str, Ints]]:
-    """Bring each series' ledger up to date. Returns which of the days have changed, and those that are kept no more."""
+    """Bring each series' ledger up to date. Returns which of `digests` are news, and the days whose rows must go."""
     rows_of, started_at = digests.groupby("series_id").indices, draft.started_at
     these, params = "series_id IN :series", {"series": list(rows_of)}
     stored = select_frame(draft.connection, f"SELECT * FROM actual_ledger WHERE {these} AND removed_in IS NULL", params)
     ledgers = {row.series_id: row for row in stored.itertuples()}
     days, digest = digests["day"].to_numpy(), digests["digest"].to_numpy()
-    is_changed, outlived, entered = np.zeros(len(digests), bool), {}, []
+    is_changed, outdated, entered = np.zeros(len(digests), bool), {}, []
     for series_id, rows in rows_of.items():
         known = ledgers.get(series_id)
         first, ledger = _covering(known, int(days[rows].min()), int(days[rows].max()))
         found = np.zeros(len(ledger), dtype=np.uint64)
         found[days[rows] - first] = digest[rows]
         dropped = max(len(ledger) - (kept_days or len(ledger)), 0)
-        outlived[series_id] = first + np.flatnonzero(ledger["digest"][:dropped])
+        stored_days = first + np.flatnonzero(ledger["digest"])
         first, ledger, found = first + dropped, ledger[dropped:], found[dropped:]
         # A run that starts later with a lower version reads a restored or rebuilt lake, and is believed.
         is_rebuilt = known is not None and started_at > known.started_at
-        is_changed[rows] = np.isin(days[rows], first + np.flatnonzero(_enter(ledger, found, draft.run, is_rebuilt)))
+        changed_days = first + np.flatnonzero(_enter(ledger, found, draft.run, is_rebuilt))
+        is_changed[rows] = np.isin(days[rows], changed_days)
+        outdated[series_id] = stored_days[(stored_days < first) | np.isin(stored_days, changed_days)]
         latest_start = started_at if known is None else max(started_at, known.started_at)
         entered.append((series_id, latest_start, _EPOCH + timedelta(first), ledger.tobytes()))
     draft.remove("actual_ledger", these, params)
     draft.add("actual_ledger", pd.DataFrame(entered, columns=["series_id", "started_at", "first_day", "days"]))
-    return is_changed, outlived
+    return is_changed, outdated
 
 
 def _hashes(cleaned: pd.DataFrame) -> NDArray[np.uint64]:

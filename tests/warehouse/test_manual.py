@@ -14,10 +14,8 @@ from pipeline.warehouse import Warehouse, execute
 from pipeline.warehouse.publish import publish_night
 from tests.support.made_nights import run_of
 from tests.support.made_warehouse import DAY, DAYS, SPIKE, fill, made_events, whole_night
+from tests.support.manual import MANUAL, QUERIES, SECTIONS
 
-MANUAL = (Path(__file__).parents[2] / "docs/warehouse.md").read_text(encoding="utf-8")
-SECTIONS = dict(re.findall(r"^##+ ([^\n]+)\n(.*?)(?=^##|\Z)", MANUAL, re.M | re.S))
-QUERIES = {title: sql for title, text in SECTIONS.items() for sql in re.findall(r"```sql\n(.*?)```", text, re.S)}
 UNIT_OF_SUFFIX = {"_mw": "MW", "_mwh": "MWh", "_c": "°C", "_minutes": "minutes", "_hours": "hours", "mape": "%"}
 UNIT_OF_TYPE = {"TIMESTAMP WITH TIME ZONE": "UTC", "TIMESTAMP WITHOUT TIME ZONE": "local time", "DATE": "local date"}
 UNIT_OF_TYPE |= {"BOOLEAN": "yes/no", "TEXT": "text"}

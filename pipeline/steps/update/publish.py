@@ -26,9 +26,8 @@ def publish(site: Site, run_id: str, causes: Mapping[int, str] | None = None) ->
     outcome = Outcome(run_id, plan.run.issue_date)
     shards = [open_shard(site, run_id, index) for index in range(plan.shards)]
     whole = [shard for shard in shards if shard.has(DONE)]
-    failed = [
-        _lost(shard, (causes or {}).get(shard.index, "See the task's log.")) for shard in shards if shard not in whole
-    ]
+    ended, causes = {shard.index for shard in whole}, causes or {}
+    failed = [_lost(one, causes.get(one.index, "See the task's log.")) for one in shards if one.index not in ended]
     checks = check_frame(staging.read("checks"), *failed)
     outcome.add_checks(checks)
     try:

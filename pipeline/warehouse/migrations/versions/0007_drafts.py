@@ -57,6 +57,7 @@ _INDEXES = (
     ("check_history_by_date", "check_history", "issue_date outcome", None),
     ("check_history_by_draft", "check_history", "added_in", None),
     ("publication_by_time", "publication", "published_at publication_id", None),
+    ("outlook_history_by_date", "outlook_history", "issue_date series_id", None),
     ("event_account_by_list", "event_account", "list_key", None),
     ("event_list_by_event", "event_list", "event_key", None),
     *(
@@ -64,16 +65,44 @@ _INDEXES = (
         for table in ("actual_history", "actual_ledger", "accuracy_history", "effect_history")
     ),
 )
-# Without figures, SQLite takes ten readings a series for granted, and reads them all to find one day's.
-_TYPICAL_SIZES = (
-    ("actual_history", "actual_history", "20000000 20000 1 1"),
-    ("actual_history", "actual_history_repaired", "100000 5"),
-    ("actual_time", "actual_time", "20000 1"),
-    ("actual_time", "actual_time_by_start", "20000 1"),
-    ("actual_time", "actual_time_by_day", "20000 24"),
-    ("stored_series", "stored_series", "1000 1"),
-    ("stored_series", "stored_series_by_name", "1000 1"),
-)
+# SQLite keeps no statistics by itself, and would take ten rows a series or a day for granted. These are of a thousand
+# series after a year: for each index its rows, and the rows that share its first column, its first two, and so on.
+_TYPICAL_SIZES = {
+    "stored_series": {
+        "stored_series": "1000 1",
+        "stored_series_by_name": "1000 1",
+        "stored_series_by_draft": "1000 100",
+    },
+    "actual_time": {"actual_time": "20000 1", "actual_time_by_start": "20000 1", "actual_time_by_day": "20000 24"},
+    "actual_history": {"actual_history": "20000000 20000 1 1", "actual_history_repaired": "100000 5"},
+    "publication": {
+        "publication": "365000 1",
+        "publication_current": "365000 365 1",
+        "publication_by_date": "365000 1000 1",
+    },
+    "forecast_history": {
+        "forecast_history": "17000000 48 1",
+        "forecast_history_by_day": "17000000 48000 24 1",
+        "forecast_history_adjusted": "10000 30",
+    },
+    "update_publication": {
+        "update_publication": "840000 1",
+        "update_current": "840000 840 24 1",
+        "update_by_date": "840000 24000 24",
+    },
+    "update_history": {"update_history": "30000000 36 1", "update_history_by_day": "30000000 860000 18 1"},
+    "accuracy_history": {
+        "accuracy_history": "2900000 2900 8 4 1 1",
+        "accuracy_history_by_day": "2900000 8000 2000 1000",
+    },
+    "event_account": {
+        "event_account": "365000 365 1 1",
+        "event_account_best": "1000 1",
+        "event_account_by_date": "365000 1000",
+        "event_account_by_list": "365000 100",
+    },
+    "outlook_history": {"outlook_history_current": "365000 30000 1000 1", "outlook_history_by_date": "365000 1000 1"},
+}
 
 
 def _table(name: str, key: str, *groups: tuple[str, Any]) -> None:
@@ -160,10 +189,11 @@ def upgrade() -> None:
         _index(*index)
     if connection.dialect.name == "sqlite":
         op.execute("ANALYZE draft")
-        for table, index_name, sizes in _TYPICAL_SIZES:
-            op.execute(f"INSERT INTO sqlite_stat1 VALUES ('{table}', '{index_name}', '{sizes}')")
+        for table, indexes in _TYPICAL_SIZES.items():
+            for name, sizes in indexes.items():
+                op.execute(f"INSERT INTO sqlite_stat1 VALUES ('{table}', '{name}', '{sizes}')")
     else:
         _partition(connection, "forecast_history", "publication_id interval_start")
         _partition(connection, "member_history", "publication_id lead_day model interval_start")
-        _index("forecast_history_by_day", "forecast_history", "day", None)
+        _index("forecast_history_by_day", "forecast_history", "day publication_id", None)
         _index("forecast_history_adjusted", "forecast_history", "day", "unadjusted_mw IS NOT NULL")
