@@ -14,6 +14,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.fleet", description=__doc__)
     parser.add_argument("only", nargs="*", help=f"any of {', '.join(_PARTS)}; default: all")
     parser.add_argument("--series", type=int, default=1000, help="the fleet's size; `scale` compares it with a tenth")
+    parser.add_argument("--workers", type=int, default=1, help="tasks at once, where they spread")
     parser.add_argument("--sample", type=int, default=10, help="series on which mlforecast is timed one by one")
     parser.add_argument("--global-sample", type=int, default=50, help="series on which its global model is timed")
     parser.add_argument("--aged-series", type=int, default=20, help="series of the sites with 7 and 365 nights")
@@ -43,18 +44,19 @@ def _two_nights(folder: Path, options: argparse.Namespace, with_peers: bool) -> 
     for count in (options.series // 10, options.series):
         config = write_settings(folder / str(count))
         deliver_fleet(config.parent, count, until=yesterday)
-        first = measured_night(config, yesterday)
+        first = measured_night(config, yesterday, options.workers)
         deliver_fleet(config.parent, count, until=ISSUE_DATE, since=yesterday)
-        table = nights[count] = pd.concat({"first": first, "ordinary": measured_night(config, ISSUE_DATE)}, axis=1)
+        ordinary = measured_night(config, ISSUE_DATE, options.workers)
+        table = nights[count] = pd.concat({"first": first, "ordinary": ordinary}, axis=1)
         seconds = table.xs("seconds", axis=1, level=1)
         unspread = 100 * seconds.drop(list(SHARD_STEPS)).sum() / seconds.sum()
         print(f"\n{count} series\n{table.round(1)}\nIn tasks that do not spread, %: {unspread.round(1).to_dict()}")
-        print(f"An ordinary night over the first: {seconds['ordinary'].sum() / seconds['first'].sum():.2f}", flush=True)
+        print(f"An ordinary night over the first: {seconds['ordinary'].sum() / seconds['first'].sum():.2f}")
+        for name, files in {"lake": "lake/**/*.*", "models": "models/*", "warehouse": "warehouse.db"}.items():
+            size = sum(path.stat().st_size for path in (config.parent / "var").glob(files))
+            print(f"Stored in the {name}: {size / 1e6:.0f} MB", flush=True)
     small, large = (table.xs("seconds", axis=1, level=1) for table in nights.values())
     print(f"Ten times the series, times the time: {(large.sum() / small.sum()).round(2).to_dict()}")
-    stored = config.parent / "var"
-    for name, files in {"lake": "lake/**/*.*", "models": "models/*", "warehouse": "warehouse.db"}.items():
-        print(f"Stored in the {name}: {sum(path.stat().st_size for path in stored.glob(files)) / 1e6:.0f} MB")
     if with_peers:
         ours = large.loc[["share", "retrain", "forecast"], "first"].sum()
         print(f"\nTo fit and forecast {options.series} series\ngridcast's share, retrain and forecast: {ours:.0f} s")

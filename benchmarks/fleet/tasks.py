@@ -6,8 +6,8 @@ The processes are forked from one that has the libraries loaded, as on the Celer
 import multiprocessing
 import resource
 import time
-from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Callable, Iterable
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from datetime import date
 from importlib import import_module
 from pathlib import Path
@@ -32,7 +32,7 @@ _context = multiprocessing.get_context("forkserver")
 _context.set_forkserver_preload(["pipeline.steps.nightly.run", "pipeline.steps.nightly.validate"])
 
 
-def measured_night(config: Path, issue_date: date) -> pd.DataFrame:
+def measured_night(config: Path, issue_date: date, workers: int = 1) -> pd.DataFrame:
     """For each task: `seconds` over all shards, and the greatest `memory_mb`."""
     rows = []
 
@@ -42,15 +42,20 @@ def measured_night(config: Path, issue_date: date) -> pd.DataFrame:
         rows.append({"task": name, "seconds": seconds, "memory_mb": memory_mb})
         return result
 
-    shares = task("find_files", find_files, _MOST_MAPPED_TASKS)
-    rows.append({"task": "read_files", "seconds": 0.0, "memory_mb": 0.0})  # With few files there is no such task.
-    for files in shares:
-        task("read_files", read_files, files)
-    planned = task("plan", plan_night, issue_date, task("ingest", ingest_for_run, True, shares))
-    task("share", _share, planned.run.run_id)
-    for index in range(planned.shards):
+    def shard_tasks(index: int) -> None:
         for name in _STEPS_OF_A_SHARD:
             task(name, _shard_step, name, planned.run.run_id, index)
+
+    def spread(work: Callable[[Any], object], parts: Iterable[Any]) -> None:
+        with ThreadPoolExecutor(workers) as pool:
+            list(pool.map(work, parts))
+
+    shares = task("find_files", find_files, _MOST_MAPPED_TASKS)
+    rows.append({"task": "read_files", "seconds": 0.0, "memory_mb": 0.0})  # With few files there is no such task.
+    spread(lambda files: task("read_files", read_files, files), shares)
+    planned = task("plan", plan_night, issue_date, task("ingest", ingest_for_run, True, shares))
+    task("share", _share, planned.run.run_id)
+    spread(shard_tasks, range(planned.shards))
     outcome = task("publish", publish, planned.run.run_id)
     problems = task("follow_up", follow_up, planned.run.run_id, False)
     if problems or outcome.fallbacks or outcome.lost:
