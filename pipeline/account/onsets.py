@@ -163,6 +163,8 @@ class Onsets:
         return replace(change, effect=effect, share=float(share), from_mw=float(expected_mw.mean()))
 
     def _abrupt(self, row: int, errors: Floats, day_noise: float) -> Iterator[Change]:
+        if not self.edges.is_edge[row].any():
+            return
         rows, hours, flat = slice(row, row + len(errors)), errors.shape[1], errors.ravel()
         jumps, scores = self.edges.jump[rows].ravel(), self.edges.score[rows].ravel()
         caution = max(_FESTIVE if self.drivers.is_festive[rows].any() else 1.0, self._caution(rows))

@@ -64,7 +64,7 @@ class Energy:
 
     def between(self, first: date, end: date) -> "Energy":
         """The days from `first` up to, but without, `end`, as far as there are any."""
-        start, stop = (int(np.clip(self.row(day), 0, self.days)) for day in (first, end))
+        start, stop = (min(max(self.row(day), 0), self.days) for day in (first, end))
         rows = slice(start, stop)
         first_day = self.first_day + timedelta(start)
         return Energy(self.timezone, first_day, self.load_mw[rows], self.hours[rows], self.sound[rows])
@@ -88,10 +88,16 @@ class Energy:
 
 
 def hourly_energy(cleaned: pd.DataFrame, timezone: str) -> Energy:
-    """One series' CLEANED rows as hourly energy. A reading that straddles an hour is shared out by time."""
+    """One series' CLEANED rows as hourly energy."""
     if cleaned.empty:
         return no_energy(timezone)
     starts, minutes = epoch_minutes(cleaned["interval_start"]), int(cleaned["interval_minutes"].iloc[0])
+    is_kept = cleaned["flag"].isna().to_numpy() | cleaned["flag"].isin(ENERGY_KEPT).to_numpy()
+    return energy_of(starts, minutes, cleaned["clean_mw"].to_numpy(float), is_kept, timezone)
+
+
+def energy_of(starts: Ints, minutes: int, clean_mw: Floats, is_kept: Mask, timezone: str) -> Energy:
+    """`is_kept` marks the intervals whose energy is the meter's. One that straddles an hour is shared out by time."""
     edges = np.append(starts, starts[-1] + minutes)
     first, last = (pd.Timestamp(60 * int(at), unit="s", tz=timezone).date() for at in (edges[0], edges[-1] - 1))
     days = (last - first).days + 1
@@ -102,14 +108,11 @@ def hourly_energy(cleaned: pd.DataFrame, timezone: str) -> Energy:
         running = np.interp(quarters, edges, np.append(0.0, np.cumsum(rate * lengths)))
         return np.bincount(cells, np.diff(running), minlength=24 * days).reshape(days, 24) / 60
 
-    clean_mw = cleaned["clean_mw"].to_numpy(float)
     there = np.isfinite(clean_mw)
     covered = by_hour(there.astype(float))
     load_mw = by_hour(np.where(there, clean_mw, 0.0)) / np.where(covered > 1e-6, covered, np.nan)
     hours = clock_hours(timezone, first, days)
-    sound_hours = by_hour(
-        (there & (cleaned["flag"].isna() | cleaned["flag"].isin(ENERGY_KEPT)).to_numpy()).astype(float)
-    ).sum(axis=1)
+    sound_hours = by_hour((there & is_kept).astype(float)).sum(axis=1)
     sound = sound_hours / np.maximum(hours.sum(axis=1), 1)
     for row in np.flatnonzero(np.isnan(load_mw).any(axis=1) & (sound >= KNOWN_DAY_SHARE)):
         read = np.isfinite(load_mw[row])

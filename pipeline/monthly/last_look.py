@@ -18,10 +18,10 @@ import pandas as pd
 from pipeline.core.arrays import mean
 from pipeline.core.calendar import Calendar
 from pipeline.core.errors import ModelError
-from pipeline.core.grid import DAY_MINUTES, Floats, day_number, local_moment
+from pipeline.core.grid import DAY_MINUTES, Floats, day_number, epoch_minutes, local_moment
 from pipeline.core.months import add_months, days_in
 from pipeline.monthly.daily import DailyForecast, daily_forecast
-from pipeline.monthly.energy import Energy, hourly_energy, month_hours
+from pipeline.monthly.energy import Energy, energy_of, hourly_energy, month_hours
 from pipeline.monthly.history import History, TooLittleData
 
 DEPARTURES = ("recent_departure", "last_year_departure", "other_horizon_departure")
@@ -53,14 +53,19 @@ class NightLook:
     def rows(self, forecast: pd.DataFrame, explanation: pd.DataFrame) -> Iterator[dict[str, Any]]:
         """One for each lead day of one series' FORECAST rows."""
         issue_date = forecast["issue_date"].iloc[0]
-        own = forecast[["interval_start", "interval_minutes"]].assign(clean_mw=forecast["unadjusted_mw"], flag=None)
-        model = hourly_energy(own, self.calendar.timezone)
-        parts = explanation.set_index("lead_day")
-        for lead_day, rows in forecast.groupby("lead_day"):
+        lead_days, minutes = forecast["lead_day"].to_numpy(), int(forecast["interval_minutes"].iloc[0])
+        loads_mw = {name: forecast[name].to_numpy(float) for name in ("forecast_mw", "unadjusted_mw")}
+        starts, is_kept = epoch_minutes(forecast["interval_start"]), np.ones(len(forecast), bool)
+        model = energy_of(starts, minutes, loads_mw["unadjusted_mw"], is_kept, self.calendar.timezone)
+        by_inputs, by_weather = (
+            dict(zip(explanation["lead_day"], explanation[name], strict=True))
+            for name in ("inputs_mw", "temperature_mw")
+        )
+        for lead_day in np.unique(lead_days).tolist():
             day = issue_date + timedelta(lead_day - 1)
-            by_inputs, by_weather = (abs(parts[name].get(lead_day, 0.0)) for name in ("inputs_mw", "temperature_mw"))
-            comparisons = self._comparisons(day, model.load_mw[model.row(day)], by_inputs, by_weather, forecast)
-            means = {f"{name}_mw": rows[f"{name}_mw"].mean() for name in ("forecast", "unadjusted")}
+            inputs_mw, weather_mw = abs(by_inputs.get(lead_day, 0.0)), abs(by_weather.get(lead_day, 0.0))
+            comparisons = self._comparisons(day, model.load_mw[model.row(day)], inputs_mw, weather_mw, forecast)
+            means = {name: float(mean(values[lead_days == lead_day])) for name, values in loads_mw.items()}
             yield {"lead_day": lead_day, "day": str(day)} | means | _until_explained(comparisons)
 
     def _comparisons(
@@ -69,7 +74,7 @@ class NightLook:
         """Hour by hour, against the lowest and the highest of days of the same kind."""
         if not len(recent := self._alike(self._recent, day)):
             return
-        size_mw = _size_mw(self._recent, float(np.abs(self.restated["clean_mw"]).max()))
+        size_mw = _size_mw(self._recent, float(np.fmax.reduce(np.abs(self.restated["clean_mw"].to_numpy()))))
 
         def departure(days_mw: Floats, explained_mw: float = by_inputs_mw) -> float:
             outside_mw = np.abs(load_mw - np.clip(load_mw, np.fmin.reduce(days_mw), np.fmax.reduce(days_mw)))

@@ -12,7 +12,9 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
+from pipeline.core.arrays import carry_forward, first_known
 from pipeline.core.calendar import Calendar
+from pipeline.core.grid import Floats
 from pipeline.monthly.adjust import ADJUSTMENT_PARTS, adjustment_parts
 from pipeline.monthly.energy import Energy, clock_hours, no_energy
 from pipeline.monthly.history import History
@@ -26,15 +28,20 @@ _HOURS = [f"hour_{hour}_mw" for hour in range(24)]
 def sums_of_series(history: History, settings_of: str, issue_date: date, month: date) -> dict[str, pd.DataFrame]:
     """What one series adds to a total. `settings_of` is a name by which its given calendar can be found again."""
     calendar = {"settings_of": settings_of, "shutdowns": json.dumps(history.shutdown_names)}
-    size = pd.DataFrame([calendar | {"size_mw": _first_size_mw(history.actual), "series": 1}])
-    adjustment = adjustment_parts(history.on(issue_date), month)
-    sums = {
-        "energy": _energy_sums(history.energy, issue_date),
-        "metered": _energy_sums(history.actual, issue_date),
-        "adjustment": pd.DataFrame(adjustment.T, columns=ADJUSTMENT_PARTS).rename_axis("day"),
-        "calendars": size.set_index(list(calendar)),
+    of_calendar = pd.MultiIndex([[value] for value in calendar.values()], codes=[[0], [0]], names=list(calendar))
+    size_mw = _in_grains(np.array([_first_size_mw(history.actual)]))
+    adjustment = _in_grains(adjustment_parts(history.on(issue_date), month).T)
+    energy = _energy_sums(history.energy, issue_date)
+    return {
+        "energy": energy,
+        "metered": _energy_sums(history.metered, issue_date) if history.metered else energy,
+        "adjustment": pd.DataFrame(adjustment, pd.RangeIndex(len(adjustment), name="day"), ADJUSTMENT_PARTS),
+        "calendars": pd.DataFrame({"size_mw": size_mw, "series": 1.0}, of_calendar),
     }
-    return {name: (frame / _GRAIN).round() * _GRAIN for name, frame in sums.items()}
+
+
+def _in_grains(values: Floats) -> Floats:
+    return np.round(values / _GRAIN) * _GRAIN
 
 
 def series_count(sums: Mapping[str, pd.DataFrame]) -> int:
@@ -56,11 +63,13 @@ def _energy_sums(energy: Energy, until: date) -> pd.DataFrame:
     """
     energy = energy.between(energy.first_day, until)
     days = (until - energy.first_day).days if energy.days else 0
-    sums = pd.DataFrame(energy.load_mw, columns=_HOURS).reindex(range(days)).ffill().fillna(0)
-    usual_mw = np.cumsum(np.abs(sums.to_numpy()).mean(axis=1)) / np.arange(1, days + 1) + _GRAIN
-    sound = np.pad(energy.sound, (0, days - energy.days))
-    sums = sums.assign(sound_mw=usual_mw * sound, size_mw=usual_mw, read=1.0 * (np.arange(days) < energy.days))
-    return sums.set_axis(pd.date_range(energy.first_day, periods=days, name="day"))
+    load_mw = np.vstack([energy.load_mw, np.full((days - energy.days, 24), np.nan)])
+    load_mw = first_known(carry_forward(load_mw), np.zeros(1))
+    usual_mw = np.cumsum(np.abs(load_mw).mean(axis=1)) / np.arange(1, days + 1) + _GRAIN
+    sound = np.append(energy.sound, np.zeros(days - energy.days))
+    sums = _in_grains(np.column_stack([load_mw, usual_mw * sound, usual_mw, np.arange(days) < energy.days]))
+    index = pd.date_range(energy.first_day, periods=days, name="day")
+    return pd.DataFrame(sums, index, [*_HOURS, "sound_mw", "size_mw", "read"])
 
 
 def _energy(sums: pd.DataFrame, timezone: str) -> Energy:

@@ -64,23 +64,23 @@ class Ridge(Section):
         return 7
 
     def fit(self, windows: Windows, target_mw: Floats) -> None:
-        self._reweight(windows, target_mw, rounds=2, earlier=None)
+        self._coefficients = None
+        self._reweight(windows, target_mw, rounds=2)
 
     def update(self, windows: Windows, target_mw: Floats, new_days: int) -> None:
-        earlier = None if self._coefficients is None else self._change(windows.features)
-        self._reweight(windows, target_mw, rounds=1, earlier=earlier)
+        self._reweight(windows, target_mw, rounds=1)
 
-    def _reweight(self, windows: Windows, target_mw: Floats, rounds: int, earlier: NDArray[np.float32] | None) -> None:
+    def _reweight(self, windows: Windows, target_mw: Floats, rounds: int) -> None:
         """Least squares, each round with Huber's weights from the errors of the fit before it.
 
-        `earlier` has the changes that an earlier fit gives. A slot at a time is faster than one batch, since it stays
-        in the processor's cache.
+        A slot at a time is faster than one batch, since it stays in the processor's cache.
         """
         features = windows.features
         change = (features.encode(target_mw) - features.normalised).T
         recency = 0.5 ** (windows.age_days / self.half_life_days)
         weight = np.isfinite(change) * recency / features.noise_level(target_mw) ** _NOISE_POWER
         design = Design.of(features)
+        earlier = None if self._coefficients is None else self._change(design)
         coefficients, centres = np.zeros((2, windows.slots, design.terms), np.float32)
         for slot, target in enumerate(np.nan_to_num(change).astype(np.float32)):
             terms = design.at(slot)
@@ -96,13 +96,14 @@ class Ridge(Section):
                 fitted = coefficients[slot, used] @ terms
         self._coefficients, self._centre = coefficients[:, None], np.ascontiguousarray(centres.T[..., None])
 
-    def _change(self, features: Features) -> NDArray[np.float32]:
+    def _change(self, design: "Design") -> NDArray[np.float32]:
         coefficients = self._fitted_coefficients
         at_centre = coefficients @ self._centre.swapaxes(0, 1)
-        return np.asarray((Design.of(features).times(coefficients) - at_centre)[:, 0])
+        return np.asarray((design.times(coefficients) - at_centre)[:, 0])
 
     def predict(self, windows: Windows) -> Floats:
-        return windows.features.decode(self._change(windows.features).T + windows.features.normalised)
+        features = windows.features
+        return features.decode(self._change(Design.of(features)).T + features.normalised)
 
     def save(self) -> State:
         return {"coefficients": self._fitted_coefficients, "centre": self._centre}

@@ -30,6 +30,8 @@ def adjusted(result: Result, adjustments: Adjustments, timezone: str) -> Result:
     for other in [np.stack([doubt(starts, one, timezone) for one in quantiles]) for doubt in adjustments.doubts]:
         quantiles = _holding_both(quantiles, other)
     rows = rows.assign(forecast_mw=point, **dict(zip(QUANTILE_COLUMNS, quantiles, strict=True)))
+    if np.array_equal(point, model_mw):
+        return replace(result, forecast=rows)
 
     members = result.members
     blend_mw = members[_INTERVAL].merge(rows, how="left")["forecast_mw"].to_numpy()

@@ -1,5 +1,6 @@
 """Forecasts each series of a shard, checks the result, and puts a labelled fallback in place of one that fails."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import fields, replace
 
@@ -36,8 +37,11 @@ def forecast(shard: Shard) -> None:
     results: dict[str, Result] = {}
     checks: list[Check] = []
     falling = {row.Index: (row.fallback, f"{row.check_name}: {row.example}") for row in critical.itertuples()}
+    failed_members: dict[str, dict[str, str]] = defaultdict(dict)
+    for row in failed.itertuples():
+        failed_members[row.series_id][row.model] = row.reason
     for name in (name for name in every if name not in falling):
-        reasons = dict(failed.loc[failed["series_id"] == name, ["model", "reason"]].itertuples(index=False))
+        reasons = failed_members[name]
         try:
             options, store = shard.site.options(name), shard.site.lake.models
             results[name] = forecast_date(every[name], options, shard.run.issue_date, store, reasons | unshared)
@@ -93,7 +97,8 @@ def _run_forecast_suite(shard: Shard, results: Mapping[str, Result], every: Mapp
     if not results:
         return check_frame()
     rows = pd.concat([result.forecast for result in results.values()], ignore_index=True)
-    cleaned = pd.concat([every[name].cleaned[["series_id", "clean_mw"]] for name in results], ignore_index=True)
+    largest_mw = [every[name].cleaned["clean_mw"].abs().max() for name in results]
+    cleaned = pd.DataFrame({"series_id": list(results), "clean_mw": largest_mw})
     suite = read_suites(shard.site.settings)["forecast"]
     return run_suite(
         suite, forecast_table(rows, cleaned, shard.span), "series_id", list(results), shard.site.settings.timezone
