@@ -1,6 +1,6 @@
 """What the other series say of one: a meter that stops as another starts, and load that moves across."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence, Set
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -100,13 +100,17 @@ class Neighbours:
         return repair(load_mw, grid, calendar, np.zeros(len(load_mw), bool)).clean_mw
 
     def _others(self, series_id: str) -> list[str]:
-        small = (group for group in self.groups if len(group) <= _LARGEST_GROUP and series_id in group)
-        return sorted(frozenset().union(*small) - {series_id})
+        return sorted(frozenset().union(*small_groups(self.groups, {series_id})) - {series_id})
 
     def _read(self, series_id: str) -> Metered:
         if series_id not in self._metered:
             self._metered[series_id] = Metered.of(self.readings(series_id), self.now)
         return self._metered[series_id]
+
+
+def small_groups(groups: Sequence[frozenset[str]], series_ids: Set[str]) -> list[frozenset[str]]:
+    """The groups that can bear on the accounts of those series."""
+    return [group for group in groups if len(group) <= _LARGEST_GROUP and not group.isdisjoint(series_ids)]
 
 
 def _swaps(group: Mapping[str, Metered]) -> list[tuple[str, str, int]]:

@@ -15,6 +15,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
+from pipeline.account.neighbours import small_groups
 from pipeline.account.records import Records
 from pipeline.core.grid import Floats, midnight, scheduled_moment
 from pipeline.learning.model_store import ModelStore, State, data_digest, key_of
@@ -69,9 +70,9 @@ def _sources(records: Records, names: list[str], anchor: date) -> Iterator[objec
     zone = records.calendar.timezone
     scheduled = scheduled_moment(anchor, records.run_at, zone)
     events = [event for event in records.events if not (event.known_at and event.known_at > scheduled)]
-    groups = [sorted(group) for group in records.groups]
-    yield names, repr(events), groups
     named = {other for event in events for other in (*event.series, event.to, event.previous) if other}
+    # A group of all series gains one most nights, and that must not cost a fit.
+    yield names, repr(events), [sorted(group) for group in small_groups(records.groups, {*names, *named})]
     for name in sorted({*names, *named}):
         yield name, _digest(records.readings(name), "interval_start", midnight(anchor, zone))
     digests: dict[int, tuple[pd.DataFrame, str]] = {}

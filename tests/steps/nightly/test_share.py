@@ -5,10 +5,15 @@ import pandas as pd
 import pytest
 
 import pipeline
+from pipeline.account.records import Records
 from pipeline.core.grid import midnight
+from pipeline.learning.model_store import MemoryStore
+from pipeline.quality.weather_repair import repair_weather
+from pipeline.shortterm.fitting.site_fit import site_fit
 from pipeline.steps.common import share
 from tests.support.nights import forecast, night, sql
-from tests.support.site import ISSUE_DATE, ZONE, load, readings, temperature, write_site
+from tests.support.series import CALENDAR, reading_rows, weather_rows
+from tests.support.site import ISSUE_DATE, ZONE, hours, load, readings, temperature, write_site
 
 NAMES = ["a", "b", "c", "d", "new"]
 # A Saturday, which a meter that began on Wednesday has never seen.
@@ -62,6 +67,20 @@ def test_the_fit_goes_by_neither_shards_nor_the_series_asked_for_nor_later_readi
     night(other := write_site(tmp_path, rows, shard_size=1, **SETTINGS), DAY, series=["b", "new"])
     expected = forecast(config, DAY).query("series_id in ('b', 'new')").reset_index(drop=True)
     pd.testing.assert_frame_equal(forecast(other, DAY), expected, check_exact=True)
+
+
+@pytest.mark.parametrize(("others", "fits"), [(0, 2), (60, 1)])
+def test_a_meter_that_joins_a_group_costs_a_new_fit_only_if_the_group_is_small(others, fits):
+    times, store = hours(220), MemoryStore()
+    rows = reading_rows(times, np.array(load(times)))
+    weather = repair_weather(weather_rows(times, temperature(times)))
+    sample, young = dict.fromkeys("abc", times[0]), [f"young{number}" for number in range(others)]
+    for joined in (young, [*young, "new"]):
+        firsts = sample | dict.fromkeys(joined, times[-1])
+        groups = [frozenset(firsts)]
+        records = Records(CALENDAR, lambda _: rows, lambda _: weather, groups=groups, first_readings=firsts)
+        assert site_fit(records, firsts, {"samples": 300}, DAY, store)
+    assert len(store.states) == fits
 
 
 def test_the_python_api_gives_the_nights_numbers(config):
