@@ -107,9 +107,11 @@ def main() -> None:
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
             nem12(pool, arguments.nem12)
         return
-    print("| Layout | Readings | read_csv, s | Ingest, s | Ratio | Ingest, MB | Nothing new, s |\n" + "|---" * 7 + "|")
+    print("| Layout | Readings | read_csv, s | Ingest, s | Ratio | Ingest, MB | Nothing new, s | Memory ratio |")
+    print("|---" * 8 + "|")
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
         for layout in arguments.layouts:
+            peaks_mb = []
             # Ten million readings of one series would span a century.
             for readings in [count for count in arguments.readings if layout != "one series" or count <= 5_000_000]:
                 with tempfile.TemporaryDirectory() as folder:
@@ -121,7 +123,8 @@ def main() -> None:
                     raise SystemExit(f"{layout}: ingest read {first[2]} and then {again[2]} of {readings} readings")
                 ratio = first[0] / plain[0]
                 figures = f"{plain[0]:.2f} | {first[0]:.2f} | {ratio:.1f} | {first[1]:.0f} | {again[0]:.3f}"
-                print(f"| {layout} | {readings:,} | {figures} |", flush=True)
+                peaks_mb.append(first[1])
+                print(f"| {layout} | {readings:,} | {figures} | {peaks_mb[-1] / peaks_mb[0]:.2f} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -92,13 +92,25 @@ def write_draft(base: Snapshot, batches: Sequence[Batch]) -> Draft:
     for kind, layout in LAYOUTS.items():
         if not (own := [at for at, cover in enumerate(covers) if cover.kind == kind and cover.spans]):
             continue
-        firsts, lasts = zip(*(covers[at].seconds for at in own), strict=True)
-        stored = base.rows(layout, (name for at in own for name in covers[at].spans), (min(firsts), max(lasts)))
+        stored = _stored(base, layout, [covers[at] for at in own])
         found = news(layout, stored, pa.concat_tables(tables[at] for at in own), base.state.origins)
         files += write_files(base.objects, layout, found.rows)
         if kind == "readings":
             new, corrected = found.new, found.corrected
     return Draft(base.state.revision, covers, files, new, corrected)
+
+
+def _stored(base: Snapshot, layout: Layout, covers: list[Cover]) -> pa.Table:
+    """The rows that the covers may repeat or correct. Series that they only begin or extend are not read."""
+    known = base.state.series if layout.kind == "readings" else base.state.stations
+    firsts, lasts = zip(*(cover.seconds for cover in covers), strict=True)
+    names = [
+        name
+        for cover in covers
+        for name, (first, last) in cover.spans.items()
+        if (entry := known.get(name)) and first <= entry[2] and entry[1] <= last
+    ]
+    return base.rows(layout, names, (min(firsts), max(lasts)))
 
 
 def _spans(layout: Layout, rows: pa.Table) -> Spans:

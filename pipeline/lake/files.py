@@ -58,6 +58,9 @@ def write_files(objects: Objects, layout: Layout, rows: pa.Table) -> Iterator[Da
         return
     times = integers(rows[layout.time])
     first, last = (np.datetime64(int(moment), "us").astype("datetime64[Y]") for moment in (times.min(), times.max()))
+    if first == last:
+        yield _write(objects, layout, rows, int(str(first)))
+        return
     for year in np.arange(first, last + 1):
         start, end = np.array([year, year + 1], dtype="datetime64[us]").astype(np.int64)
         if len(places := np.flatnonzero((start <= times) & (times < end))):

@@ -15,21 +15,27 @@ _LONG_RUN = 2000
 
 def integers(column: pa.ChunkedArray) -> Ints:
     """Numbers that sort as the column does, with nulls first. Times are microseconds."""
+    if pa.types.is_string(column.type) and len(column):
+        starts, names = runs_of(column)
+        return np.repeat(_ranks(names.dictionary_encode()), np.diff(starts, append=len(column)))
     if pa.types.is_string(column.type) or pa.types.is_dictionary(column.type):
-        encoded = column.dictionary_encode().combine_chunks()
-        ranks = pc.rank(encoded.dictionary).to_numpy().astype(np.int64)
-        return np.asarray(ranks[encoded.indices.to_numpy()])
+        return _ranks(column.dictionary_encode().combine_chunks())
     numbers = column.cast(pa.int64())
     return np.asarray((numbers.fill_null(-(2**62)) if numbers.null_count else numbers).to_numpy())
 
 
+def _ranks(encoded: pa.DictionaryArray) -> Ints:
+    return np.asarray(pc.rank(encoded.dictionary).to_numpy().astype(np.int64)[encoded.indices.to_numpy()])
+
+
 def runs_of(column: pa.ChunkedArray) -> tuple[Ints, pa.Array]:
     """Where each run of equal values starts in a column that is not empty, and its value."""
-    chunks = [pc.run_end_encode(chunk) for chunk in column.chunks if len(chunk)]
-    lengths = np.concatenate([np.diff(chunk.run_ends.to_numpy(), prepend=0) for chunk in chunks])
-    starts, values = np.cumsum(lengths) - lengths, pa.concat_arrays([chunk.values for chunk in chunks])
-    is_new = np.append(True, pc.not_equal(values[1:], values[:-1]).to_numpy(zero_copy_only=False))
-    return starts[is_new], values.filter(is_new)
+    differs = pc.not_equal(column[1:], column[:-1])
+    starts = np.append(0, np.flatnonzero(differs.to_numpy()) + 1)
+    # Arrow joins all chunks to take from them, which few runs are not worth.
+    if len(starts) * _LONG_RUN <= len(column):
+        return starts, pa.array([column[start] for start in starts], column.type)
+    return starts, column.take(starts).combine_chunks()
 
 
 def order_of(keys: Sequence[Ints]) -> Ints:
@@ -61,6 +67,20 @@ def by_revision(table: pa.Table, key: Sequence[str]) -> tuple[Ints, Mask]:
     keys = [integers(table[name]) for name in key]
     order = order_of([*keys, integers(table["revision"])])
     return order, group_starts(keys, order)
+
+
+def sorted_by_runs(table: pa.Table, key: Sequence[str]) -> pa.Table | None:
+    """The quick way to sort by a name and a time, if each name has one run of rows in which the time rises."""
+    name, time = key
+    if not pa.types.is_timestamp(table[time].type):
+        return None
+    (starts, names), times = runs_of(table[name]), integers(table[time])
+    rises = times[1:] > times[:-1]
+    rises[starts[1:] - 1] = True
+    if len(starts) * _LONG_RUN > len(table) or not rises.all() or len(names.unique()) < len(names):
+        return None
+    lengths = np.diff(starts, append=len(table))
+    return pa.concat_tables(table.slice(starts[run], lengths[run]) for run in pc.sort_indices(names).to_numpy())
 
 
 def taken(table: pa.Table, places: Ints) -> pa.Table:

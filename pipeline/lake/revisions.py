@@ -11,7 +11,7 @@ import pyarrow as pa
 from pipeline.core.frames import ESTIMATED
 from pipeline.core.grid import Ints, Mask
 from pipeline.lake.layouts import LAYOUTS, Kind, Layout
-from pipeline.lake.ordering import MICROSECONDS, by_revision, group_starts, integers, order_of, taken
+from pipeline.lake.ordering import MICROSECONDS, by_revision, group_starts, integers, order_of, sorted_by_runs, taken
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,16 +34,17 @@ class News:
 def as_rows(batch: Batch, revision: int) -> pa.Table:
     layout = LAYOUTS[batch.kind]
     frame = batch.frame.dropna(subset=layout.value) if batch.frame[layout.value].hasnans else batch.frame
-    if ESTIMATED in layout.columns and ESTIMATED not in frame:
-        frame = frame.assign(**{ESTIMATED: False})
-    columns = [
-        pa.array(frame[name], from_pandas=True).cast(layout.schema.field(name).type, safe=False)
-        if not layout.schema.field(name).nullable or frame[name].notna().any()
-        else pa.nulls(len(frame), layout.schema.field(name).type)
-        for name in layout.columns
-    ]
+    columns = [_column(frame, layout.schema.field(name)) for name in layout.columns]
     origin = pa.DictionaryArray.from_arrays(np.zeros(len(frame), dtype=np.int32), [batch.origin])
     return pa.table([*columns, np.full(len(frame), revision), origin], schema=layout.schema)
+
+
+def _column(frame: pd.DataFrame, field: pa.Field) -> pa.Array:
+    if field.name == ESTIMATED and ESTIMATED not in frame:
+        return pa.repeat(False, len(frame))
+    if field.nullable and frame[field.name].isna().all():
+        return pa.nulls(len(frame), field.type)
+    return pa.array(frame[field.name], from_pandas=field.nullable).cast(field.type, safe=False)
 
 
 def origin_key(kind: str, origin: str) -> str:
@@ -56,6 +57,8 @@ def news(layout: Layout, stored: pa.Table, incoming: pa.Table, origins: Mapping[
     A file that is read again, because it has grown, says nothing new where it repeats itself: it must not undo
     another file's correction. Elsewhere a row is news if it differs from the value before it.
     """
+    if not len(stored) and (in_order := sorted_by_runs(incoming, layout.key[:2])) is not None:
+        return News(in_order, len(incoming), 0)
     rows = (pa.concat_tables([stored, incoming]) if len(stored) else incoming).combine_chunks()
     order, starts = by_revision(rows, layout.key)
     if starts.all():

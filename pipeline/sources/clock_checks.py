@@ -32,7 +32,7 @@ _MORNING_HOURS = slice(3, 10)
 # shift does. Chosen on the real loads that docs/data.md gives the figures for.
 _MOST_MISFIT, _BETTER_BY = 0.3, 5
 _CHECKED_SERIES, _CHECKED_CHANGES = 3, 6
-_MOST_ROWS = 400_000
+CHECKED_ROWS = 400_000
 
 
 def check_clock(frame: pd.DataFrame, origin: str, context: Context) -> None:
@@ -82,7 +82,7 @@ def _check_against_sun(frame: pd.DataFrame, origin: str, context: Context) -> No
     longitude = _longitude(context.site_zone)
     frame = frame[(frame["station"] == frame["station"].iloc[0]) & (frame["interval_minutes"] <= 180)]
     for variable, (usual, suspect, explained) in _PEAKS.items() if longitude is not None else ():
-        own = frame[frame["variable"] == variable].head(_MOST_ROWS)
+        own = frame[frame["variable"] == variable].head(CHECKED_ROWS)
         values = own["value"].to_numpy()
         seconds = _seconds(own["time"]) + own["interval_minutes"].to_numpy() * 30
         is_sound = np.abs(values) < (60 if variable == "temperature" else 1500)
@@ -107,7 +107,7 @@ def _check_against_sun(frame: pd.DataFrame, origin: str, context: Context) -> No
 
 
 def _check_against_clock_changes(frame: pd.DataFrame, origin: str, context: Context) -> None:
-    zone, head = Zone(context.site_zone), frame.head(_MOST_ROWS)
+    zone, head = Zone(context.site_zone), frame.head(CHECKED_ROWS)
     span = np.array([head["interval_start"].min().timestamp(), head["interval_start"].max().timestamp()])
     moments, offsets = zone.changes(span)
     changes = [(at, step) for at, step in zip(moments, np.diff(offsets), strict=True) if span[0] < at < span[1]]

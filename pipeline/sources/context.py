@@ -93,7 +93,10 @@ class Decision:
 
 @dataclass(frozen=True)
 class Context:
-    """`modified` is the time at which the file was last written, in UTC seconds. `folder` is that of the settings."""
+    """`modified` is the time at which the file was last written, in UTC seconds. `folder` is that of the settings.
+
+    `workings` has the choices that bear on all series of a table and are not shown. Pieces of it must agree in them.
+    """
 
     options: Reading
     site_zone: str
@@ -102,6 +105,7 @@ class Context:
     decisions: dict[str, Decision] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     folder: Path | None = None
+    workings: dict[str, object] = field(default_factory=dict)
 
     def decide(self, key: str, value: T, why: str) -> T:
         self.decisions[key] = Decision(key, value, why)

@@ -4,24 +4,28 @@ import glob
 import logging
 import os
 import re
+import shutil
+import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import pandas as pd
 
 from pipeline.core.errors import GridcastError, InputError
 from pipeline.core.settings.base import with_home
 from pipeline.sources.context import Context
+from pipeline.sources.large import read_large
 from pipeline.sources.meters.content import Content
 from pipeline.sources.reading import read_bytes
 from pipeline.sources.tables import limits
 
 # What editors, browsers and upload tools name a file until they are done with it.
 _UNFINISHED = re.compile(r"^\.|^~\$|\.(tmp|temp|part|partial|filepart|crdownload|download|swp)$|~$", re.I)
+_REMOTE_MEMORY_BYTES = 64_000_000
 
 log = logging.getLogger(__name__)
 
@@ -104,31 +108,55 @@ def _remote(pattern: str) -> list[File]:
     return files
 
 
-def bytes_of(file: File, settle_seconds: float = 0) -> bytes:
-    """The file's content, once it has not changed for `settle_seconds`."""
+@contextmanager
+def _opened(file: File, settle_seconds: float) -> Iterator[IO[bytes]]:
+    """The file, once it has not changed for `settle_seconds`. If it changes while open, that is the error raised."""
     limits.check_limit(file.origin, file.size, limits.FILE_BYTES, "bytes")
     if "://" in file.origin:
-        pattern, _, name = file.location.rpartition("\n")
-        try:
-            return bytes(_filesystem(pattern)[0].cat_file(name))
-        except Exception as error:
-            raise InputError(f"{file.origin}: cannot be fetched ({type(error).__name__}). It is tried again.") from None
+        with _fetched(file) as stream:
+            yield stream
+        return
     age = time.time() - file.modified
     if abs(age) < settle_seconds:
         time.sleep(settle_seconds - max(age, 0))
     path = Path(file.location)
     try:
-        data = path.read_bytes()
-        has_changed = local_file(path, path.parent).fingerprint != file.fingerprint
+        with path.open("rb") as stream:
+            try:
+                yield stream
+            finally:
+                if local_file(path, path.parent).fingerprint != file.fingerprint:
+                    raise StillWritten(f"{file.origin}: still being written. It is read by the next run.")
     except OSError as error:
         raise InputError(f"{file.origin}: {error.strerror}. Check that the file can be read.") from error
-    if has_changed:
-        raise StillWritten(f"{file.origin}: still being written. It is read by the next run.")
-    return data
+
+
+def _fetched(file: File) -> IO[bytes]:
+    """A copy of a remote file: in memory if it is small, and else in a temporary file."""
+    pattern, _, name = file.location.rpartition("\n")
+    copy = tempfile.SpooledTemporaryFile(_REMOTE_MEMORY_BYTES)  # noqa: SIM115
+    try:
+        with _filesystem(pattern)[0].open(name, "rb") as stream:
+            shutil.copyfileobj(stream, copy)
+    except Exception as error:
+        copy.close()
+        raise InputError(f"{file.origin}: cannot be fetched ({type(error).__name__}). It is tried again.") from None
+    copy.seek(0)
+    return copy
+
+
+def bytes_of(file: File) -> bytes:
+    with _opened(file, 0) as stream:
+        return stream.read()
 
 
 def read_file(file: File, context: Context, settle_seconds: float = 0) -> Content:
-    data = bytes_of(file, settle_seconds)
+    with _opened(file, settle_seconds) as stream:
+        with _as_input_errors(file):
+            if content := read_large(stream, file.origin, context):
+                return content
+        stream.seek(0)
+        data = stream.read()
     with _as_input_errors(file):
         return read_bytes(data, file.origin, context)
 

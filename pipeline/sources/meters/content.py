@@ -28,7 +28,8 @@ def readings_frame(
     names: list[str], series: Ints, starts: Ints, lengths: Ints, load_mw: Floats, estimated: Mask | None = None
 ) -> pd.DataFrame:
     """`series` holds places in `names`, and `starts` minutes since 1970."""
-    ids = pd.Series(pa.array(names, pa.large_string()).take(series), dtype="str")
+    texts = pa.array(names, pa.large_string())
+    ids = pd.Series(pa.repeat(texts[0], len(series)) if len(names) == 1 else texts.take(series), dtype="str")
     columns = {"series_id": ids, "interval_start": utc_times(starts), "interval_minutes": lengths, "load_mw": load_mw}
     marks = {ESTIMATED: estimated} if estimated is not None and estimated.any() else {}
     return pd.DataFrame(columns | marks, copy=False)

@@ -1,5 +1,6 @@
 """Turns the values of timed rows into average MW: finds each interval's length, and differences a register."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -26,6 +27,8 @@ from pipeline.sources.times.spacing import LONGEST_MINUTES, interval_lengths, is
 # 100 rows may be scattered corrections.
 _MOST_STRAYS = 0.1
 _FEW_ROWS = 100
+# Among the workings if the length of some interval may have been taken from another series.
+BORROWS_A_LENGTH = "borrows a length"
 _SEVERAL_SERIES = (
     "If a column names the series, set series_column (flag: --series-column), or keep some rows with where. "
     "If one holds the hour, add it to time."
@@ -61,17 +64,18 @@ def powers_of(
     rows: Rows,
     groups: Groups,
     instants: Instants,
-    values: list[Floats],
+    values: Iterable[Floats],
     status: dict[int, Status],
     options: MeterReading,
     context: Context,
-) -> dict[int, Power]:
-    """By column of values, for those that have any."""
+) -> Iterator[tuple[int, Power]]:
+    """Each column of values that has any, with its readings."""
     origin, codes, declared = rows.table.origin, groups.codes, declared_minutes(rows)
-    powers, complete = {}, None
+    complete = None
     for place, own in zip(rows.values, values, strict=True):
         is_missing = np.isnan(own)
         order = instants.order[~is_missing[instants.order]] if is_missing.any() else instants.order
+        context.workings[f"values in {place}"] = len(order) > 0
         if not len(order):
             context.warn(f"{origin}: {quoted(rows.table.label(place))} has no values.")
             continue
@@ -88,8 +92,7 @@ def powers_of(
             _report_empty_series(origin, groups.meters, codes[instants.order], codes[order], context)
         marks = None if estimated is None else estimated[intervals[0]]
         column = _Column(place, *intervals, in_order(own, intervals[0]), marks)
-        powers[place] = _as_power(rows, column, instants.are_ends, options, context)
-    return powers
+        yield place, _as_power(rows, column, instants.are_ends, options, context)
 
 
 def _without_replaced_estimates(order: Ints, groups: Ints, utc: Floats, estimated: Mask) -> Ints:
@@ -114,6 +117,7 @@ def _intervals(
     exact = seconds / 60
     minutes = np.rint(exact, out=np.empty(len(order), dtype=np.int64), casting="unsafe")
     if declared is not None:
+        context.workings[BORROWS_A_LENGTH] = True
         lengths = declared[order]
         if not (is_valid := is_interval(lengths)).all():
             row = order[is_valid.argmin()]
@@ -144,8 +148,11 @@ def _intervals(
 def _spacing(rows: Rows, series: Ints, minutes: Ints, are_ends: bool, context: Context) -> Ints:
     given = context.options.interval_minutes
     measure = lengths_before if are_ends else interval_lengths
-    is_small = len(series) < _FEW_ROWS * (series[-1] + 1) and np.bincount(series).max() < _FEW_ROWS
+    sizes = np.diff(np.flatnonzero(series[1:] != series[:-1]), prepend=-1, append=len(series) - 1)
+    is_small = context.workings["few rows"] = bool(sizes.max() < _FEW_ROWS)
     lengths = measure(series, minutes, given or (_spacing_of_other_files(minutes, context) if is_small else None))
+    if sizes.min() == 1 or lengths.min() < 0:
+        context.workings[BORROWS_A_LENGTH] = True
     if lengths.max() < 0 and len(rows.table) > len(series):
         # A column with few values has the spacing of the table's rows.
         steps = np.diff(np.unique(rows.stamps.wall // 60)).astype(np.int64)
@@ -195,6 +202,7 @@ def _as_power(rows: Rows, column: _Column, are_ends: bool, options: MeterReading
     elif is_energy.all():
         about = (table.origin, table.header(column.place))
         is_cumulative = registers.is_register(column.series, column.minutes, column.values, *about, context)
+    context.workings[f"register in {column.place}"] = bool(is_cumulative)
     if not is_cumulative:
         starts = column.minutes - column.lengths if are_ends else column.minutes
         load_mw = column.values * (factor * np.where(is_energy, 60 / column.lengths, 1) if is_energy.any() else factor)

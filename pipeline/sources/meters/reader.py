@@ -1,7 +1,9 @@
 """Reads a table of meter data as readings: UTC interval starts and average MW."""
 
 from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -16,7 +18,7 @@ from pipeline.sources.meters.columns import choose_values, export_columns
 from pipeline.sources.meters.content import Content, joined, readings_frame
 from pipeline.sources.meters.power import Power, powers_of
 from pipeline.sources.meters.series import Groups, groups_of
-from pipeline.sources.meters.status import statuses
+from pipeline.sources.meters.status import Status, statuses
 from pipeline.sources.tables.numbers import read_numbers
 from pipeline.sources.tables.table import Table, with_file_name
 from pipeline.sources.text import words
@@ -32,6 +34,12 @@ from pipeline.sources.times.spacing import LONGEST_MINUTES, coarse_series
 
 
 def read_meters(table: Table, options: MeterReading, context: Context) -> Content:
+    contents = list(meter_contents(table, options, context))
+    return Content(joined(one.frame for one in contents), [edge for one in contents for edge in one.edges])
+
+
+def meter_rows(table: Table, options: MeterReading, context: Context) -> tuple[Rows, Groups, dict[int, Status]]:
+    """The rows of load, with the series of each, and their statuses by column of values."""
     named = [*(options.value or ()), *(options.series_column or ())]
     rows = timed_rows(table, named, lambda own, times: choose_values(own, times, options, context), context)
     table = rows.table
@@ -47,16 +55,27 @@ def read_meters(table: Table, options: MeterReading, context: Context) -> Conten
         kept = is_load[groups.codes]
         rows, groups = rows.keep(kept), replace(groups, codes=groups.codes[kept])
         status = {column: own.take(kept) for column, own in status.items()}
+    return rows, groups, status
 
-    values = [read_numbers(rows.table, column, context) for column in rows.values]
-    values = [status[at].applied(own) if at in status else own for at, own in zip(rows.values, values, strict=True)]
-    instants = _instants(rows, groups, first_values(rows, values), context)
-    powers = powers_of(rows, groups, instants, values, status, options, context)
-    if not powers:
+
+def meter_contents(table: Table, options: MeterReading, context: Context) -> Iterator[Content]:
+    """The table's series, some at a time. Of lazy columns only one is held, unless they are channels of one meter."""
+    rows, groups, status = meter_rows(table, options, context)
+
+    def values() -> Iterator[Floats]:
+        for column in rows.values:
+            numbers = read_numbers(rows.table, column, context)
+            yield status[column].applied(numbers) if column in status else numbers
+
+    held = None if table.is_lazy else list(values())
+    instants = _instants(rows, groups, first_values(rows, held or values()), context)
+    powers = powers_of(rows, groups, instants, held or values(), status, options, context)
+    if (first := next(powers, None)) is None:
         raise NoTable(f"{table.origin}: no row has both a valid time and a value.")
     if groups.channels or options.joins_columns or "channels" in context.decisions:
-        return _as_meters(rows, groups, instants, powers, options, context)
-    return _as_series(rows, groups.meters, powers, options, context)
+        yield _as_meters(rows, groups, instants, dict([first, *powers]), options, context)
+    else:
+        yield from _as_series(rows, groups.meters, chain([first], powers), options, context)
 
 
 def _instants(rows: Rows, groups: Groups, any_value: Floats, context: Context) -> Instants:
@@ -87,18 +106,15 @@ def _without_coarse_series(
 
 
 def _as_series(
-    rows: Rows, meters: list[str] | None, powers: dict[int, Power], options: MeterReading, context: Context
-) -> Content:
+    rows: Rows, meters: list[str] | None, powers: Iterable[tuple[int, Power]], options: MeterReading, context: Context
+) -> Iterator[Content]:
     """One series for each column of each meter."""
-    frames, edges = [], []
-    for place, name in zip(rows.values, _column_names(rows, options, meters, context), strict=True):
-        if power := powers.get(place):
-            names = [name] if meters is None else [f"{one}/{name}" if len(rows.values) > 1 else one for one in meters]
-            frames.append(
-                readings_frame(names, power.series, power.starts, power.lengths, power.load_mw, power.estimated)
-            )
-            edges += [replace(edge, series_id=names[int(edge.series_id)]) for edge in power.edges]
-    return Content(joined(frames), edges)
+    by_column = dict(zip(rows.values, _column_names(rows, options, meters, context), strict=True))
+    for place, power in powers:
+        name = by_column[place]
+        names = [name] if meters is None else [f"{one}/{name}" if len(rows.values) > 1 else one for one in meters]
+        frame = readings_frame(names, power.series, power.starts, power.lengths, power.load_mw, power.estimated)
+        yield Content(frame, [replace(edge, series_id=names[int(edge.series_id)]) for edge in power.edges])
 
 
 def _column_names(rows: Rows, options: MeterReading, meters: list[str] | None, context: Context) -> list[str]:

@@ -89,8 +89,9 @@ def _are_channels(rows: Rows, column: int, free: list[int], options: MeterReadin
 
 
 def _with_channels(rows: Rows, columns: list[int], free: list[int], options: MeterReading, context: Context) -> Groups:
-    codes, names = _names(rows.table, columns)
+    codes, names = names_by_row(rows.table, columns)
     meter_codes, meters = _meters(rows, [column for column in free if column not in columns], codes, options, context)
+    context.workings["channels"] = set(names)
     exports = {words.fold(name) for name in context.given("export", options.export)} if options.export else set()
     directions = []
     for name in names:
@@ -124,10 +125,10 @@ def _meters(
         columns = [table.find(name, "series_column") for name in context.given("series_column", options.series_column)]
     else:
         columns = [] if options.series else _naming_columns(rows, free, channels, context)
-    return _names(table, columns) if columns else (np.zeros(len(table), dtype=np.int64), None)
+    return names_by_row(table, columns) if columns else (np.zeros(len(table), dtype=np.int64), None)
 
 
-def _names(table: Table, columns: list[int]) -> tuple[Ints, list[str]]:
+def names_by_row(table: Table, columns: list[int]) -> tuple[Ints, list[str]]:
     codes, names = names_in(table.columns[columns[0]])
     for column in columns[1:]:
         more, texts = names_in(table.columns[column])

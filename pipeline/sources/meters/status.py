@@ -87,6 +87,7 @@ def _status(table: Table, column: int, values: list[int], is_given: bool, contex
     if not is_named and not (words.REMARK.within(header) or words.KIND.within(header)):
         return None
     is_question = asks in (_ESTIMATED, _MISSING)
+    context.workings[f"status {column}"] = None
     if is_numeric(table, column) and not is_question:
         return None
     codes, texts = distinct(table.columns[column])
@@ -105,6 +106,7 @@ def _status(table: Table, column: int, values: list[int], is_given: bool, contex
             is_doubtful = _LETTER.fullmatch(cells[place]) or not is_named
             if is_doubtful and not _are_empty(table, values, codes == place):
                 meanings[place] = _UNKNOWN
+    context.workings[f"status {column}"] = dict(zip(cells, meanings.tolist(), strict=True))
     unknown = [texts[at].as_py() for at in np.flatnonzero(meanings == _UNKNOWN)]
     if is_named and unknown and len(texts) > 1 and not are_answers:
         context.warn(

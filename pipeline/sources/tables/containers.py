@@ -22,7 +22,9 @@ from pipeline.sources.tables.json_table import read_json
 from pipeline.sources.tables.sheets import check_extent, sheets_of
 from pipeline.sources.tables.table import Table, typed_table
 
-_GZIP, _ZIP, _PARQUET, _OLD_EXCEL = b"\x1f\x8b", b"PK\x03\x04", b"PAR1", b"\xd0\xcf\x11\xe0"
+_GZIP, _ZIP, PARQUET, _OLD_EXCEL = b"\x1f\x8b", b"PK\x03\x04", b"PAR1", b"\xd0\xcf\x11\xe0"
+_PDF = b"%PDF"
+_JSON, _XML = re.compile(rb'\{\s*["}]|\[\s*[{\[\]]'), re.compile(rb"<[?!a-zA-Z][^>]*>\s*<")
 _CHUNK_BYTES = 1 << 24
 # No table of readings packs better than the first ratio, and deflate cannot pass the second.
 _USUAL_PACKING, _BEST_PACKING = 200, 1032
@@ -65,7 +67,7 @@ def _parts(data: bytes, origin: str, context: Context, depth: int, unpacked: lis
         yield from _members(data, origin, context, depth, unpacked)
     elif data.startswith(_OLD_EXCEL):
         yield from (Part(*sheet) for sheet in sheets_of(data, origin, context))
-    elif data.startswith(_PARQUET):
+    elif data.startswith(PARQUET):
         yield Part("", partial(_read_parquet, data, origin))
     else:
         yield Part("", partial(_read_text, data, origin, context), origin, data)
@@ -84,7 +86,7 @@ def _gunzip(data: bytes, origin: str, unpacked: list[int]) -> bytes:
     try:
         with gzip.GzipFile(fileobj=io.BytesIO(data)) as stream:
             while chunk := stream.read(_CHUNK_BYTES):
-                if not chunks and not chunk.startswith((_GZIP, _ZIP, _PARQUET, _OLD_EXCEL, b"{", b"[")):
+                if not chunks and not chunk.startswith((_GZIP, _ZIP, PARQUET, _OLD_EXCEL, b"{", b"[")):
                     check_line_length(chunk, origin)
                 chunks.append(chunk)
                 unpacked[0] += len(chunk)
@@ -123,15 +125,22 @@ def _read_parquet(data: bytes, origin: str) -> Table:
         raise _incomplete(origin, "Parquet", error) from error
 
 
+def is_delimited(text: bytes) -> bool:
+    """Whether a file that begins with this UTF-8 is read as delimited text."""
+    start = text[:4096].lstrip()
+    is_other = text.startswith((_GZIP, _ZIP, PARQUET, _OLD_EXCEL, _PDF)) or _JSON.match(start) or _XML.match(start)
+    return bool(start) and not is_other
+
+
 def _read_text(data: bytes, origin: str, context: Context) -> Table:
-    if data.startswith(b"%PDF"):
+    if data.startswith(_PDF):
         raise NoTable(f"{origin}: this is a PDF. Export the data as CSV or Excel.")
     text = as_utf8(data, origin, context)
     start = text[:4096].lstrip()
     if not start and not text.strip():
         raise NoTable(f"{origin}: the file is empty. It is read once it has content.")
-    if re.match(rb'\{\s*["}]|\[\s*[{\[\]]', start):
+    if _JSON.match(start):
         return read_json(text, origin)
-    if re.match(rb"<[?!a-zA-Z][^>]*>\s*<", start):
+    if _XML.match(start):
         raise NoTable(f"{origin}: this is XML or a web page, not a table. Export the data as CSV or Excel.")
     return read_delimited(text, origin, context)

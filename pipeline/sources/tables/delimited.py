@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections import Counter
+from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
@@ -15,7 +16,7 @@ from pipeline.core.errors import InputError
 from pipeline.core.grid import Ints
 from pipeline.sources.context import Context, quoted
 from pipeline.sources.tables import limits
-from pipeline.sources.tables.header import HEAD_ROWS, Row, find_header, padded, shape_of
+from pipeline.sources.tables.header import HEAD_ROWS, Header, Row, find_header, padded, shape_of
 from pipeline.sources.tables.table import Table
 
 _SEPARATORS = "\t;|,"
@@ -24,10 +25,28 @@ _WHOLE_AND_DECIMALS = re.compile(r"-?([\d.,]{0,30}?)(?:[.,](\d*))?")
 _PADDED_QUOTE = r'(^|{0})[ ]+"'
 
 
+@dataclass(frozen=True)
+class Head:
+    """What the first lines say of all rows. These have `width` cells, and start after `lines` at `body_start`."""
+
+    header: Header
+    separator: str
+    width: int
+    lines: int
+    body_start: int
+    has_padded_quotes: bool
+
+
 def read_delimited(text: bytes, origin: str, context: Context) -> Table:
     """The table in UTF-8 `text`. Every cell stays text."""
     text = with_plain_line_ends(text)
     check_line_length(text, origin)
+    text, head = read_head(text, origin, context)
+    return read_body(text, head.body_start, head.lines, head, origin, context)
+
+
+def read_head(text: bytes, origin: str, context: Context) -> tuple[bytes, Head]:
+    """The head, after the text as it is to be parsed: with tabs for runs of spaces, and no padding before quotes."""
     head_lines = _head(text, context)
     separator = _separator(head_lines, context)
     if separator == " ":
@@ -41,12 +60,19 @@ def read_delimited(text: bytes, origin: str, context: Context) -> Table:
     start = 0
     for _ in range(skipped):
         start = text.find(b"\n", start) + 1 or len(text)
-    if re.search(_PADDED_QUOTE.format(re.escape(separator)), "".join(head_lines[skipped:])):
+    has_padded_quotes = bool(re.search(_PADDED_QUOTE.format(re.escape(separator)), "".join(head_lines[skipped:])))
+    if has_padded_quotes:
         text = text[:start] + re.sub(_PADDED_QUOTE.format(re.escape(separator)).encode(), rb'\1"', text[start:])
     usual = Counter(len(row) for row in rows[header.body :] if any(row)).most_common(1)
     width = usual[0][0] if usual else len(header.names)
+    return text, Head(header, separator, width, skipped, start, has_padded_quotes)
+
+
+def read_body(text: bytes, start: int, skipped: int, head: Head, origin: str, context: Context) -> Table:
+    """The rows from the byte `start` on, before which the file has `skipped` lines."""
+    header, separator, width = head.header, head.separator, head.width
     named = max((place + 1 for place, name in enumerate(header.names) if name), default=width)
-    stop = _complete_until(text, start, separator, origin, context)
+    stop = _complete_until(text, start, skipped, separator, origin, context)
     columns, overfull, short = _columns(memoryview(text)[start:stop], separator, width, named, origin)
     breaks = text.count(b"\n", start, stop) + (text[stop - 1 : stop] != b"\n") if text.find(b'"', start) >= 0 else 0
     lines = _line_numbers(columns, breaks, skipped + 1, separator, origin)
@@ -117,7 +143,7 @@ def _separator(lines: list[str], context: Context) -> str:
     return context.decide("separator", best, "it is in the most lines")
 
 
-def _complete_until(text: bytes, start: int, separator: str, origin: str, context: Context) -> int:
+def _complete_until(text: bytes, start: int, skipped: int, separator: str, origin: str, context: Context) -> int:
     """Where the whole lines end. A last line without a line end counts unless it is shorter than those before it."""
     cut = text.rfind(b"\n") + 1
     if cut == len(text) or cut <= start:
@@ -132,7 +158,7 @@ def _complete_until(text: bytes, start: int, separator: str, origin: str, contex
         return len(text)
     has_lost_digits = _has_lost_digits(row[-1], [other[-1] for other in rows if other[-1]])
     if len(row) < min(map(len, rows)) or last.count('"') % 2 or has_lost_digits:
-        line = text.count(b"\n") + 1
+        line = skipped + text.count(b"\n", start) + 1
         context.warn(
             f"{origin}, line {line}: {quoted(last)} looks cut short and was left out. "
             "It is read once the line is complete and ends with a line break."

@@ -90,6 +90,10 @@ def _is_mostly_utf8(data: bytes) -> bool:
     return len(text) - len(text.encode("ascii", errors="ignore")) - broken > 4 * broken
 
 
+def is_utf8(data: bytes) -> bool:
+    return _decodes(data, "utf-8")
+
+
 def _decodes(data: bytes, encoding: str) -> bool:
     try:
         return data.isascii() or bool(data.decode(encoding))

@@ -3,8 +3,10 @@
 import fnmatch
 import re
 from collections import Counter
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -16,8 +18,22 @@ from pipeline.sources.context import Answer, NoTable, Unsettled, listed, quoted
 from pipeline.sources.text.words import MISSING, fold
 
 _SAMPLE_ROWS = 60
+_HELD_COLUMNS = 3
 _GOLDEN_RATIO = 0.6180339887
 _PADDING = " \0\t\r\n\u00a0\u202f\u3000\u200b\ufeff"
+
+
+class LazyColumns(Sequence[pa.Array]):
+    """Columns that are fetched when they are asked for. Only the last few stay in memory."""
+
+    def __init__(self, count: int, fetch: Callable[[int], pa.Array]) -> None:
+        self._places, self._fetch = range(count), lru_cache(_HELD_COLUMNS)(fetch)
+
+    def __len__(self) -> int:
+        return len(self._places)
+
+    def __getitem__(self, at: Any) -> Any:
+        return tuple(map(self._fetch, self._places[at])) if isinstance(at, slice) else self._fetch(self._places[at])
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +45,7 @@ class Table:
 
     origin: str
     names: tuple[str, ...]
-    columns: tuple[pa.Array, ...]
+    columns: Sequence[pa.Array]
     lines: Ints
     remarks: tuple[str, ...] = ()
     titles: tuple[tuple[str, ...], ...] = ()
@@ -39,6 +55,10 @@ class Table:
 
     def __len__(self) -> int:
         return len(self.lines)
+
+    @property
+    def is_lazy(self) -> bool:
+        return isinstance(self.columns, LazyColumns)
 
     def place(self, row: int) -> str:
         return f"{self.origin}, {'line' if self.separator else 'row'} {self.lines[row]}"
@@ -133,7 +153,8 @@ class Table:
         if rows.all():
             return self
         mask = pa.array(rows)
-        return replace(self, columns=tuple(column.filter(mask) for column in self.columns), lines=self.lines[rows])
+        kept = LazyColumns(len(self.columns), lambda column: self.columns[column].filter(mask))
+        return replace(self, columns=kept if self.is_lazy else tuple(kept), lines=self.lines[rows])
 
     @cached_property
     def _samples(self) -> dict[int, list[str]]:

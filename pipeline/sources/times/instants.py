@@ -1,5 +1,6 @@
 """Gives each row its instant in UTC, settles which end of the interval that is, and puts the rows in order."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -31,10 +32,11 @@ class Instants:
     are_ends: bool
 
 
-def first_values(rows: Rows, columns: list[Floats]) -> Floats:
+def first_values(rows: Rows, columns: Iterable[Floats]) -> Floats:
     """Each row's first value, by which rows that hold nothing are known."""
-    first = columns[0]
-    for more in columns[1:]:
+    others = iter(columns)
+    first = next(others)
+    while np.isnan(first).any() and (more := next(others, None)) is not None:
         first = np.where(np.isnan(first), more, first)
     if np.isnan(first).all():
         names = listed(rows.table.labels(rows.values))
@@ -44,7 +46,7 @@ def first_values(rows: Rows, columns: list[Floats]) -> Floats:
 
 def instants_of(rows: Rows, groups: Ints, values: Floats, context: Context, detect_ends: bool = True) -> Instants:
     """`values` is NaN for the rows that hold none."""
-    stamps = _on_the_minute(rows.stamps) if detect_ends else rows.stamps
+    stamps = settled_stamps(rows, context) if detect_ends else rows.stamps
     placed = place(stamps, groups, values, rows.zone)
     given = context.options.stamp
     may_close = stamps.ends or (stamps.length is None and given != "start")
@@ -68,6 +70,10 @@ def instants_of(rows: Rows, groups: Ints, values: Floats, context: Context, dete
         are_ends = False
     if closing is not None and (are_ends or fits_ends) and closing.misfits <= placed.misfits:
         placed = closing
+    if are_ends or fits_ends:
+        context.workings["closing"] = placed is closing
+    if placed.repeats:
+        context.workings["direction"] = placed.direction
     _check(rows, stamps, placed, values, context)
     return Instants(placed.utc, _order(groups, placed.utc), are_ends)
 
@@ -78,6 +84,13 @@ def _check(rows: Rows, stamps: Stamps, placed: Placed, values: Floats, context: 
     elif len(rows.zone.changes(stamps.wall)[0]):
         context.guess("clock_changes", True, "the stamps follow the zone's summer time", is_setting=False)
     check_clock_changes(rows.table, rows.time_column, stamps, placed, values, rows.zone, context)
+
+
+def settled_stamps(rows: Rows, context: Context) -> Stamps:
+    """The stamps, with what the writing of the first ones says of all."""
+    stamps = _on_the_minute(rows.stamps)
+    context.workings["time"] = (rows.roles, stamps.ends)
+    return stamps
 
 
 def _on_the_minute(stamps: Stamps) -> Stamps:
@@ -109,6 +122,7 @@ def _detected_stamp(rows: Rows, stamps: Stamps, fits_ends: bool, context: Contex
     first, last = stamps.wall.min(), stamps.wall.max()
     step = np.min(stamps.wall, where=stamps.wall > first, initial=np.inf) - first
     starts_late = first % DAY_SECONDS == step <= 3600
+    context.workings["late start"] = (first, step, last) if 0 < first % DAY_SECONDS <= 3600 else None
     # A file of whole UTC days starts at 01:00 in central Europe, whichever end its stamps are.
     offset = stamps.offset[stamps.wall.argmin()] if stamps.offset is not None else np.nan
     utc = first - offset if np.isfinite(offset) else rows.zone.passes(np.array([first]))[0][0]

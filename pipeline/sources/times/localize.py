@@ -24,6 +24,7 @@ class Placed:
 
     `skipped` and `lone` are the rows with a value in a skipped hour, and in a repeated hour that is written once.
     `repeats` counts the rows that lie in the second pass of an hour. `misfits` is how badly the stamps fit the zone.
+    `direction` is -1 if the two passes were told apart by the file having its newest row first.
     """
 
     utc: Floats
@@ -31,6 +32,7 @@ class Placed:
     lone: Ints
     repeats: int
     misfits: int
+    direction: int = 1
 
 
 def place(stamps: Stamps, groups: Ints, values: Floats, zone: Zone, closing: bool = False) -> Placed:
@@ -57,7 +59,7 @@ def place(stamps: Stamps, groups: Ints, values: Floats, zone: Zone, closing: boo
 
     rows = pd.DataFrame({"group": groups[twofold], "wall": stamps.wall[twofold], "value": values[twofold]}, twofold)
     rows["mark"] = _is_marked(stamps, twofold)
-    rows["order"] = twofold * _direction(stamps.wall, groups)
+    rows["order"] = twofold * (direction := _direction(stamps.wall, groups))
     rows = rows.sort_values(["mark", "order"])
     same = rows.groupby(["group", "wall"])
     count = same["order"].transform("size")
@@ -71,7 +73,7 @@ def place(stamps: Stamps, groups: Ints, values: Floats, zone: Zone, closing: boo
     edges = np.setdiff1d(stamps.wall[twofold] + (-HOUR_SECONDS if closing else HOUR_SECONDS), stamps.wall[twofold])
     near = np.flatnonzero(pd.Series(stamps.wall, copy=False).isin(edges)) if len(lone) else nowhere
     clashes = int(pd.DataFrame({"group": groups[near], "utc": utc[near]}).duplicated().sum())
-    return Placed(utc, skipped, lone, int(is_second.sum()), len(skipped) + clashes)
+    return Placed(utc, skipped, lone, int(is_second.sum()), len(skipped) + clashes, direction)
 
 
 def _is_marked(stamps: Stamps, twofold: Ints) -> np.ndarray:
@@ -102,9 +104,11 @@ def check_clock_changes(
         context.given("clock_changes", True)
     elif placed.repeats:
         context.prove("clock_changes", True, "an hour is repeated in autumn")
+        context.workings["settles the clock changes"] = True
     if not len(placed.skipped) and not len(placed.lone):
         return
     is_settled = given or placed.repeats or context.precedents.settled("clock_changes")
+    context.workings["settles the clock changes"] = bool(is_settled)
     if len(placed.skipped):
         where = f"{table.cite(placed.skipped[0], column)} is in the hour that the clocks skip in {zone.name}"
         if not is_settled and not _is_filler(stamps.wall, values, placed.skipped):
