@@ -13,7 +13,8 @@ from typing import Any, TypeVar, TypeVarTuple
 
 import numpy as np
 
-_MOST_BYTES = 40_000_000
+# Room for the two factorings of a series with three years of every kind of weather.
+_MOST_BYTES = 64_000_000
 
 Arguments = TypeVarTuple("Arguments")
 Value = TypeVar("Value")
