@@ -89,7 +89,8 @@ def retrain(shard: dict[str, Any]) -> None:
 
 @task
 def forecast(shard: dict[str, Any]) -> None:
-    """Blends the members and checks the result. Once the cause of a failure is mended, clear it with downstream."""
+    """Blends the members, checks the result, and writes it as a draft that nobody sees before `publish`. Once the cause
+    of a failure is mended, clear it with downstream."""
     with task_site() as site:
         from pipeline.steps.nightly.forecast import forecast
         from pipeline.steps.nightly.sum_up import sum_up
@@ -104,7 +105,7 @@ def forecast_shard(shard: Any) -> None:
 
 @task(trigger_rule="all_done", retries=3, multiple_outputs=False)
 def publish(shards: list[dict[str, Any]] | None, dag_run: Any = None) -> dict[str, Any]:
-    """Writes all shards in one transaction, so readers see the old night or the new one. If it is red, see that the
+    """Commits the rows of all shards at once, so readers see the old night or the new one. If it is red, see that the
     warehouse is up and has room, then clear it."""
     if not shards:
         raise AirflowFailException("The run has no plan. See the log of the task `plan`.")

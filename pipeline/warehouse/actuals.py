@@ -78,8 +78,10 @@ def _add_rows(draft: Draft, rows: pd.DataFrame) -> None:
     rows = rows.assign(time_key=time_keys(epoch_minutes(rows["interval_start"]), lengths, days))
     _add_times(draft.connection, rows.drop_duplicates("time_key").sort_values("time_key"))
     is_as_read = rows["flag"].isna() & (rows["clean_mw"] == rows["raw_mw"])
+    places, names = pd.factorize(rows["series_id"])
+    series_keys = np.array([draft.series_keys[name] for name in names])[places]
     stored = rows[["time_key", "raw_mw", "flag"]].assign(
-        series_key=rows["series_id"].map(draft.series_keys).astype(int), repaired_mw=rows["clean_mw"].mask(is_as_read)
+        series_key=series_keys, repaired_mw=rows["clean_mw"].mask(is_as_read)
     )
     if ESTIMATED in rows:
         stored[ESTIMATED] = np.where(rows[ESTIMATED].eq(True), 1, np.nan)
