@@ -6,15 +6,17 @@ tells each code's name. After `with_categories`, it is one 0/1 variable for each
 """
 
 import zlib
-from collections.abc import Collection
+from collections.abc import Collection, Container, Iterator, Mapping
+from dataclasses import dataclass
 from fnmatch import fnmatchcase
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from pipeline.core.errors import nearest
 from pipeline.core.frames import INPUT_PREFIX, TARIFF_STATION
-from pipeline.core.groups import groups_of
+from pipeline.core.groups import Group, groups_of, matching
 from pipeline.core.settings import Settings
 from pipeline.core.settings.sources import InputSource
 
@@ -56,42 +58,53 @@ def series_of_station(station: str) -> str:
     return station.partition(_FOR)[2]
 
 
-def _series_of(source: InputSource, settings: Settings, series_ids: Collection[str]) -> tuple[set[str], list[str]]:
-    """The series that the source is for, and a sentence for each entry that matches none."""
-    if source.series is None:
-        return set(series_ids), []
-    groups = {group.name: group.series for group in groups_of(settings, series_ids)}
-    found, mistakes = set(), []
-    for entry in source.series:
-        if entry in series_ids:
-            found.add(entry)
-        elif matches := groups.get(entry) or {name for name in series_ids if fnmatchcase(name, entry)}:
-            found |= matches
-        else:
-            hint = nearest(entry, [*series_ids, *groups])
-            mistakes.append(f"inputs, {source.place}: no series matches '{entry}'.{hint} Correct its series.")
-    return found, mistakes
+def _stands_for(entry: str, series_id: str, groups: Mapping[str, Group], series_ids: Collection[str]) -> bool:
+    """An entry of a source's `series` is a series, else a group, else a pattern."""
+    if entry in series_ids:
+        return entry == series_id
+    if entry in groups and any(groups[entry]):
+        return series_id in groups[entry]
+    return fnmatchcase(series_id, entry)
 
 
-def input_stations(settings: Settings, series_ids: Collection[str], stored: Collection[str]) -> dict[str, list[str]]:
-    """Each series' inputs, as stations. With `series_column`, a series that the table never names has none."""
-    stations: dict[str, list[str]] = {}
-    for source in settings.inputs:
-        audience, _ = _series_of(source, settings, series_ids)
-        for name in source.columns:
-            common = input_station(source, name)
-            for series_id in audience:
-                station = f"{common}{_FOR}{series_id}" if source.series_column else common
-                if station in stored or not source.series_column:
-                    stations.setdefault(series_id, []).append(station)
-    return stations
+@dataclass(frozen=True, eq=False)
+class InputStations:
+    """Finds a series' inputs among the `stored` stations."""
+
+    settings: Settings
+    series_ids: Collection[str]
+    stored: Container[str]
+
+    def of(self, series_id: str) -> Iterator[str]:
+        """With `series_column`, a series that the table never names has none."""
+        for source, commons in self._sources:
+            is_meant = source.series is None or any(
+                _stands_for(entry, series_id, self._groups, self.series_ids) for entry in source.series
+            )
+            for common in commons if is_meant and series_id in self.series_ids else ():
+                if not source.series_column:
+                    yield common
+                elif (station := f"{common}{_FOR}{series_id}") in self.stored:
+                    yield station
+
+    @cached_property
+    def _sources(self) -> list[tuple[InputSource, list[str]]]:
+        return [(one, [input_station(one, name) for name in one.columns]) for one in self.settings.inputs]
+
+    @cached_property
+    def _groups(self) -> dict[str, Group]:
+        return {group.name: group for group in groups_of(self.settings, self.series_ids)}
 
 
 def input_mistakes(settings: Settings, series_ids: Collection[str], stored: Collection[str]) -> list[str]:
     """A sentence for each name, in the settings or in a table's `series_column`, that no series has."""
     mistakes = []
+    groups = {group.name: group for group in groups_of(settings, series_ids)} if settings.inputs else {}
     for source in settings.inputs:
-        mistakes += _series_of(source, settings, series_ids)[1]
+        for entry in source.series or ():
+            if not (entry in series_ids or any(groups.get(entry, ())) or any(matching(entry, series_ids))):
+                hint = nearest(entry, [*series_ids, *groups])
+                mistakes.append(f"inputs, {source.place}: no series matches '{entry}'.{hint} Correct its series.")
         start = input_station(source, next(iter(source.columns)), "")
         named = {series_of_station(station) for station in stored if station.startswith(start)}
         for name in sorted(named.difference(series_ids)):

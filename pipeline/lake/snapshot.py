@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import takewhile
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pipeline.core.frames import ESTIMATED
+from pipeline.core.inputs import is_weather_station
 from pipeline.lake.files import DataFile, holds_any, read_file
 from pipeline.lake.layouts import READINGS, WEATHER, Layout
 from pipeline.lake.log import State
@@ -56,6 +58,9 @@ class _Series(Mapping[str, SeriesInfo]):
     def __bool__(self) -> bool:
         return bool(self.entries)
 
+    def starting_with(self, prefix: str) -> Iterator[str]:
+        return takewhile(lambda name: name.startswith(prefix), self.entries.keys_from(prefix))
+
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
@@ -79,6 +84,11 @@ class Snapshot:
     @cached_property
     def stations(self) -> tuple[str, ...]:
         return tuple(self.state.stations)
+
+    @cached_property
+    def weather_stations(self) -> tuple[str, ...]:
+        """The stations without the tariff and the inputs."""
+        return tuple(filter(is_weather_station, self.stations))
 
     @cached_property
     def files(self) -> list[DataFile]:
@@ -124,7 +134,7 @@ class Snapshot:
         """All revisions for these series or stations whose time lies within `seconds`, in no order."""
         wanted = sorted(set(names))
         parts = [layout.schema.empty_table().select(columns or layout.schema.names)]
-        for file in self.files:
+        for file in self.files if wanted else ():
             in_time = file.seconds[0] <= seconds[1] and seconds[0] <= file.seconds[1]
             in_version = file.revisions[0] <= self.state.revision
             if file.kind != layout.kind or not (in_time and in_version and holds_any(file.names, wanted)):

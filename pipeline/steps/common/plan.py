@@ -70,7 +70,9 @@ def read_plan(site: Site, run_id: str) -> Plan:
 
 def split_into_shards(site: Site, series_ids: Sequence[str]) -> list[list[str]]:
     """Even shards of series of like cost, the costly first. Names stay in order, as they lie in the lake."""
-    cheap = [name for name in series_ids if CHEAP_MEMBERS.issuperset(site.options(name).members)]
+    # The series without settings of their own are all alike, as is one without a name.
+    is_cheap = {name: CHEAP_MEMBERS.issuperset(site.options(name).members) for name in ("", *site.settings.series)}
+    cheap = [name for name in series_ids if is_cheap.get(name, is_cheap[""])]
     costly = sorted(set(series_ids).difference(cheap))
     costly_size = min(math.ceil(len(costly) / SPREAD_SHARDS), FULL_SHARD_SIZE)
     shards = []

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pipeline.core.frames import TARIFF_STATION
-from pipeline.core.inputs import input_stations, is_weather_station
+from pipeline.core.inputs import InputStations
 from pipeline.core.settings import Settings, load_settings
 
 if TYPE_CHECKING:
@@ -37,16 +37,15 @@ class Site:
         """The series' own stations, else its source's, else all. The tariff and each input count as one more."""
         info = snapshot.series.get(series_id)
         named = self.settings.of_series(series_id).station or (info and self._stations_by_source.get(info.source))
-        weather = named or filter(is_weather_station, snapshot.stations)
-        tariff = (TARIFF_STATION,) if TARIFF_STATION in snapshot.stations else ()
+        weather = named or snapshot.weather_stations
+        tariff = (TARIFF_STATION,) if TARIFF_STATION in snapshot.state.stations else ()
         if snapshot.version not in self._inputs_by_version:
-            self._inputs_by_version[snapshot.version] = input_stations(
-                self.settings, snapshot.series, set(snapshot.stations)
-            )
-        return (*weather, *tariff, *self._inputs_by_version[snapshot.version].get(series_id, ()))
+            inputs = InputStations(self.settings, snapshot.series, snapshot.state.stations)
+            self._inputs_by_version[snapshot.version] = inputs
+        return (*weather, *tariff, *self._inputs_by_version[snapshot.version].of(series_id))
 
     @cached_property
-    def _inputs_by_version(self) -> dict[int, dict[str, list[str]]]:
+    def _inputs_by_version(self) -> dict[int, InputStations]:
         return {}
 
     @cached_property
