@@ -23,6 +23,7 @@ from pipeline.shortterm.features.response_terms import (
     daily_terms,
     hourly_terms,
     input_terms,
+    peak_terms,
     slots_of_hours,
     special_terms,
 )
@@ -80,9 +81,10 @@ class Response:
         if self.coefficients is None:
             return np.zeros((*calendar["off"].shape, slots), dtype=np.float32)
         days, which = _distinct_days(calendar)
-        daily = daily_terms(days, self.holiday_ids)
-        hours = (daily @ self.coefficients[: daily.shape[-1]] + self._shift(days))[which]
-        last_day, of_hourly = self.first_day + len(self.left_out) - 2, self.coefficients[daily.shape[-1] :]
+        daily, peaks = daily_terms(days, self.holiday_ids), peak_terms(weather, calendar)
+        of_daily, of_peaks, of_hourly = np.split(self.coefficients, np.cumsum([daily.shape[-1], peaks.shape[-1]]))
+        hours = (daily @ of_daily + self._shift(days))[which] + peaks @ of_peaks
+        last_day = self.first_day + len(self.left_out) - 2
         for rows in _few_rows_at_a_time(which.shape):
             own_weather, own_days = ({name: part[name][rows] for name in part} for part in (weather, calendar))
             hours[rows] += _weighted_sum(hourly_terms(own_weather, own_days, last_day), of_hourly, which[rows].shape)
@@ -165,15 +167,16 @@ def _factored(usable: Mask, weather: dict[str, Floats], calendar: Days) -> _Ridg
     knots = np.arange(len(usable) - 1, -_LEVEL_KNOT_DAYS, -_LEVEL_KNOT_DAYS)
     level = _LEVEL_SIZE * np.maximum(1 - np.abs(np.arange(len(usable))[:, None] - knots) / _LEVEL_KNOT_DAYS, 0)
     holiday_ids = tuple(np.setdiff1d(calendar["holiday_id"], [0]))
-    daily = np.hstack([daily_terms(calendar, holiday_ids), level])[usable]
+    daily = np.hstack([daily_terms(calendar, holiday_ids), peak_terms(weather, calendar), level])[usable]
     last_day = int(calendar["day_number"][-1])
     blocks = (*hourly_terms(weather, calendar, last_day), *input_terms(weather, calendar))
-    terms = [np.broadcast_to(block.compress(usable, axis=2), (24, block.shape[1], len(daily))) for block in blocks]
+    terms = [block.compress(usable, axis=2) for block in blocks]
     hourly = np.concatenate(terms, axis=1, dtype=np.float64) if terms else np.zeros((24, 0, len(daily)))
 
     # The daily block is factored once, and partialled out of each hour's own.
     solver = np.linalg.solve(daily.T @ daily + _PENALTY * np.eye(daily.shape[1]), daily.T)
-    rest = hourly - (hourly.reshape(-1, len(daily)) @ solver.T @ daily.T).reshape(hourly.shape)
+    used = daily.any(axis=0)
+    rest = hourly - (hourly.reshape(-1, len(daily)) @ solver[used].T @ daily.T[used]).reshape(hourly.shape)
     own_solver = np.linalg.inv(rest @ hourly.swapaxes(1, 2) + _PENALTY * np.eye(hourly.shape[1])) @ rest
     leverage = np.einsum("dt,td->d", daily, solver) + np.einsum("htd,htd->hd", rest, own_solver)
     return _Ridge(holiday_ids, len(knots), daily, hourly, solver, own_solver, leverage)

@@ -2,7 +2,7 @@
 
 All share one ridge penalty, so the factor on a term sets how freely it may act: at a half, it is held four times as
 hard. Every factor and knot is by judgement. Daily terms are (..., days, terms). Hourly terms come in blocks of
-(24, terms, all days in a row), with 1 in place of 24 where they are the same at every hour.
+(24, terms, all days in a row).
 """
 
 import math
@@ -153,6 +153,14 @@ def _hinges(celsius: NDArray[np.float32]) -> NDArray[np.float32]:
     return hinges.clip(0, np.inf, out=hinges)
 
 
+def peak_terms(weather: dict[str, Floats], calendar: Days) -> NDArray[np.float32]:
+    """Daily terms of the day's highest temperature."""
+    days = calendar["off"].shape
+    if "temperature" not in weather:
+        return np.zeros((*days, 0), np.float32)
+    return np.asarray(_hinges(_by_hour(weather["temperature"]).max(axis=-1, keepdims=True))[0].T.reshape(*days, -1))
+
+
 def input_terms(weather: dict[str, Floats], calendar: Days) -> Iterator[NDArray[Any]]:
     """Each scaled input at that hour. A bend at its mean, the kind of day and the rest of its day refine that."""
     for name in filter(is_input, weather):
@@ -176,7 +184,7 @@ def hourly_terms(weather: dict[str, Floats], calendar: Days, last_day: int) -> I
         return
     now = _by_hour(weather["temperature"])
     quick = smoothed(now, _QUICK_HOURS)
-    yield from map(_hinges, (now, quick, smoothed(now, _SLOW_HOURS), now.max(axis=-1, keepdims=True)))
+    yield from map(_hinges, (now, quick, smoothed(now, _SLOW_HOURS)))
     by_day = _of_days(_REFINEMENT_SIZE * calendar["off"], *(_SEASONAL_DEGREE_SIZE * wave for wave in _season(calendar)))
     quick = _hours_first(quick)
     for beyond_c in (quick - _WARM_ABOVE_C, _COLD_BELOW_C - quick):

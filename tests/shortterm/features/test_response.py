@@ -10,7 +10,7 @@ from sklearn.linear_model import Ridge
 from pipeline.core.calendar import Calendar
 from pipeline.shortterm.data.calendar_columns import calendar_columns
 from pipeline.shortterm.features.response import Response
-from pipeline.shortterm.features.response_terms import daily_terms, hourly_terms, smoothed
+from pipeline.shortterm.features.response_terms import daily_terms, hourly_terms, peak_terms, smoothed
 
 DAYS = 200
 
@@ -31,8 +31,8 @@ def test_the_response_is_a_ridge_and_a_training_day_gets_the_fit_that_leaves_it_
     level = np.column_stack([np.interp(np.arange(DAYS), [-41, 79, 199], knot) for knot in 3 * np.eye(3)])
     daily = daily_terms(calendar, response.holiday_ids)
     for hour in (0, 13):
-        hourly = [block[hour % len(block)].T for block in hourly_terms(weather, calendar, 0)]
-        terms = np.column_stack([daily, *hourly])
+        hourly = [block[hour].T for block in hourly_terms(weather, calendar, 0)]
+        terms = np.column_stack([daily, peak_terms(weather, calendar), *hourly])
         design, target = np.hstack([terms, level]), load[:, hour] - load[usable, hour].mean()
         whole = Ridge(0.3, fit_intercept=False).fit(design[usable], target[usable])
         np.testing.assert_allclose(response.coefficients[:, hour], whole.coef_[:-3], atol=1e-5)
