@@ -5,13 +5,11 @@ On SQLite and on PostgreSQL, whose server programs it needs. Times are the least
 
 import argparse
 import os
-import re
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from datetime import timedelta
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -29,7 +27,7 @@ from tests.support.manual import QUERIES
 from tests.support.servers import running_postgres
 
 _SHARD = 100
-_REPEATS = 5
+_REPEATS = 15
 _REPAIRED_SHARE = 0.005
 
 
@@ -59,28 +57,31 @@ def _fill(warehouse: Warehouse, count: int, days: int, nights: int) -> None:
             execute(connection, "ANALYZE")  # As autovacuum soon would.
 
 
-def _milliseconds(work: Callable[[], object]) -> float:
-    def once() -> float:
-        started = time.perf_counter()
-        work()
-        return 1000 * (time.perf_counter() - started)
-
-    return min(once() for _ in range(_REPEATS))
+def _milliseconds(work: Callable[..., object], *arguments: object) -> float:
+    started = time.perf_counter()
+    work(*arguments)
+    return 1000 * (time.perf_counter() - started)
 
 
-def _measure(warehouse: Warehouse, settings: Path) -> pd.Series:
-    found = {}
-    with warehouse.reading() as connection:
-        for title, sql in QUERIES.items():
-            scope = "one series" if re.search("series_id = '", sql) else "all series"
-            found[scope, title] = _milliseconds(lambda sql=sql: execute(connection, sql.replace(":", r"\:")).all())
-        size = "SELECT pg_database_size(current_database())"
-        stored = Path(warehouse.place).stat().st_size if warehouse.is_sqlite else execute(connection, size).scalar_one()
+def _open_page(settings: Path) -> None:
     os.environ["GRIDCAST_CONFIG"] = str(settings)
     if served.page("north").status_code != 200:
-        raise SystemExit(f"The page of {warehouse.place} does not open.")
-    found["one series", "The server's part of the page"] = _milliseconds(partial(served.page, "north"))
-    return pd.Series(found | {("size", "MB"): stored / 1e6}).sort_index()
+        raise SystemExit(f"The page of {settings} does not open.")
+
+
+def _measure(warehouse: Warehouse, settings: Path) -> Iterator[tuple[str, str, float]]:
+    with warehouse.reading() as connection:
+
+        def ask(sql: str) -> None:
+            execute(connection, sql.replace(":", r"\:")).all()
+
+        for title, sql in QUERIES.items():
+            ask(sql)
+            yield "one series" if "series_id = '" in sql else "all series", title, _milliseconds(ask, sql)
+        size = "SELECT pg_database_size(current_database())"
+        stored = Path(warehouse.place).stat().st_size if warehouse.is_sqlite else execute(connection, size).scalar_one()
+    yield "one series", "The server's part of the page", _milliseconds(_open_page, settings)
+    yield "size", "MB", stored / 1e6
 
 
 def main() -> None:
@@ -91,13 +92,18 @@ def main() -> None:
     options = parser.parse_args()
     with tempfile.TemporaryDirectory(prefix="gridcast-queries-") as folder, running_postgres() as postgres:
         for kind in ("SQLite", "PostgreSQL"):
-            table = {}
+            sites = {}
             for count in (options.series // 10, options.series):
-                url = f"sqlite:///{folder}/{count}.db" if kind == "SQLite" else postgres.new_database()
-                _fill(warehouse := Warehouse(url), count, options.days, options.nights)
-                table[count] = _measure(warehouse, write_settings(Path(folder), url))
-            small, large = table.values()
-            print(f"\n{kind}, ms\n{pd.DataFrame(table).assign(ratio=large / small).round(2).to_string()}", flush=True)
+                (own := Path(folder, f"{kind}-{count}")).mkdir()
+                url = f"sqlite:///{own}/warehouse.db" if kind == "SQLite" else postgres.new_database()
+                _fill(Warehouse(url), count, options.days, options.nights)
+                sites[count] = Warehouse(url), write_settings(own, url)
+            # In turns, so that whatever else the machine does falls on both alike.
+            rows = [(count, *row) for count in _REPEATS * list(sites) for row in _measure(*sites[count])]
+            table = pd.DataFrame(rows, columns=["series", "of", "query", "ms"])
+            table = table.pivot_table("ms", ["of", "query"], "series", "min")
+            table["ratio"] = table[options.series] / table[options.series // 10]
+            print(f"\n{kind}, ms\n{table.round(2).to_string()}", flush=True)
 
 
 if __name__ == "__main__":
