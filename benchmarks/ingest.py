@@ -28,6 +28,7 @@ LAYOUTS = {
     "long, local stamps": (10, "%Y-%m-%d %H:%M:%S"),
     "long, UTC stamps": (10, "%Y-%m-%dT%H:%M:%SZ"),
     "long, day first": (10, "%d.%m.%Y %H:%M"),
+    "long, by time": (10, "%Y-%m-%d %H:%M:%S"),
     "one series": (1, "%Y-%m-%d %H:%M:%S"),
     "wide": (10, "%Y-%m-%d %H:%M:%S"),
 }
@@ -46,7 +47,10 @@ def write_file(path: Path, layout: str, readings: int) -> None:
         columns = {"time": stamps, **dict(zip(names, load, strict=True))}
     elif series > 1:
         columns["meter"] = pa.array(names).take(np.repeat(np.arange(series), len(times)))
-    pa.csv.write_csv(pa.table(columns), path, pa.csv.WriteOptions(quoting_style="none"))
+    table = pa.table(columns)
+    if layout == "long, by time":
+        table = table.take(np.arange(len(table)).reshape(series, -1).T.ravel())
+    pa.csv.write_csv(table, path, pa.csv.WriteOptions(quoting_style="none"))
 
 
 def measure(task: str, path: Path, layout: str) -> tuple[float, float, int]:

@@ -16,9 +16,11 @@ def find_files() -> list[dict[str, Any]]:
         return find_files(site, most_mapped_tasks())
 
 
-@task(retries=1)
+# Airflow does not make a note of the docstring of a task that is mapped on its own.
+@task(
+    retries=1, doc_md="Reads some files, for `ingest` to commit. Skipped if they are few. If red, `ingest` reads them."
+)
 def read_files(share: dict[str, Any]) -> None:
-    """Reads some of the files, for `ingest` to commit. Skipped when there are few. If red, `ingest` reads them."""
     with task_site() as site:
         from pipeline.steps.common.read_ahead import read_files
 

@@ -24,7 +24,7 @@ METERS = [f"meter_{number}" for number in range(8)]
 def small_pieces(monkeypatch):
     monkeypatch.setattr(blocks, "BLOCK_BYTES", 6000)
     monkeypatch.setattr(blocks, "BLOCK_CELLS", 500)
-    monkeypatch.setattr(large, "PIECE_CELLS", 3000)
+    monkeypatch.setattr(large, "PIECE_CELLS", 2400)
     monkeypatch.setattr(large, "FRAME_ROWS", 1)
 
 

@@ -14,7 +14,7 @@ from pipeline.sources.formats.nem12 import read_nem12
 from pipeline.sources.meters.content import Content
 from pipeline.sources.tables.encoding import as_utf8
 
-_HEAD_BYTES = 1 << 16
+HEAD_BYTES = 1 << 16
 # Between two fields of a record, which a spreadsheet may have quoted, padded or parted in another way.
 _NEXT = r'[ "]{0,3}[,;\t|][ "]{0,3}'
 _RECORD = r'(?:\A|[\r\n])[ "]{0,3}'
@@ -55,7 +55,7 @@ _NOT_READ = (
 
 def format_of(data: bytes, origin: str) -> str | None:
     """The key in FORMATS, or None for what may be a table."""
-    head = data[:_HEAD_BYTES]
+    head = data[:HEAD_BYTES]
     for mark in (codecs.BOM_UTF32_LE, codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE):
         head = head.removeprefix(mark)
     # The signatures are ASCII, which UTF-16 and UTF-32 only pad with zeros.

@@ -1,6 +1,7 @@
 """Reads a column of numbers, with either decimal mark and any thousands mark."""
 
 import re
+from functools import lru_cache
 
 import numpy as np
 import pyarrow as pa
@@ -42,6 +43,7 @@ def is_numeric(table: Table, column: int) -> bool:
     return count > len(cells) / 2 or (0 < count == len(cells) - 1)
 
 
+@lru_cache(maxsize=4096)
 def _is_number(cell: str) -> bool:
     if not _ANY_NUMBER.match(cell):
         for pattern, replacement in _RESPELLINGS:

@@ -5,7 +5,7 @@ import os
 import tempfile
 import weakref
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from itertools import chain, pairwise
 
@@ -14,6 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pipeline.core.grid import Ints
+from pipeline.sources.tables.runs import NamesOf, run_starts
 from pipeline.sources.tables.table import LazyColumns, Table
 
 
@@ -60,29 +61,26 @@ class _Block:
 
 
 class SpilledTable:
-    """A table that came as `blocks` of rows. The first of them stays at hand as `head`."""
+    """A table that came as `blocks` of rows."""
 
     def __init__(self, blocks: Iterator[Table]) -> None:
-        self.head = next(blocks)
+        self._head = next(blocks)
         self._spill, self._blocks = Spill(), []
         self._overfull: list[int] = []
         self._short: list[int] = []
-        self.rows = 0
-        for block in chain([self.head], blocks):
+        self._rows = 0
+        for block in chain([self._head], blocks):
             self._blocks.append(self._put(block.columns, block.lines))
             self._overfull += block.overfull
             self._short += block.short
-            self.rows += len(block)
+            self._rows += len(block)
 
     def whole(self) -> Table:
         """All rows, with columns that are fetched when they are asked for."""
         return self._table(self._blocks)
 
-    def in_pieces(self, names_of: Callable[[Table], tuple[Ints, list[str]]], piece_rows: int) -> Iterator[Table]:
-        """Tables of about `piece_rows`, each with all the rows of some names, in the order of the file.
-
-        `names_of` gives each row's place among some names, and those names.
-        """
+    def in_pieces(self, names_of: NamesOf, piece_rows: int) -> Iterator[Table]:
+        """Tables of about `piece_rows`, each with all the rows of some names, in the order of the file."""
         numbers: dict[str, int] = {}
         owners, counts = [], np.zeros(0, dtype=np.int64)
         for block in self._blocks:
@@ -92,7 +90,7 @@ class SpilledTable:
             np.add.at(counts, own, np.bincount(codes, minlength=len(own)))
             owners.append(self._spill.put(pc.run_end_encode(pa.array(own[codes]))))
         # Even pieces, since a small last one would have little to show how it is to be read.
-        piece_of = (np.cumsum(counts) - counts) * math.ceil(self.rows / piece_rows) // self.rows
+        piece_of = (np.cumsum(counts) - counts) * math.ceil(self._rows / piece_rows) // self._rows
 
         pieces: dict[int, list[_Block]] = defaultdict(list)
         for block, owner in zip(self._blocks, owners, strict=True):
@@ -104,14 +102,14 @@ class SpilledTable:
 
     def _parted(self, block: _Block, pieces: Ints) -> Iterator[tuple[int, _Block]]:
         """The block's rows by the piece that each goes to."""
-        if len(starts := _run_starts(pieces)) <= 2:
+        if len(starts := run_starts(pieces)) <= 2:
             # A block is fetched whole, so one that many pieces need is written anew, in parts.
             for start, end in pairwise([*starts, len(pieces)]):
                 yield int(pieces[start]), replace(block, rows=slice(start, end))
             return
         table, order = self._table([block]), np.argsort(pieces, kind="stable")
         columns, lines, pieces = [cells.take(order) for cells in table.columns], table.lines[order], pieces[order]
-        for start, end in pairwise([*_run_starts(pieces), len(pieces)]):
+        for start, end in pairwise([*run_starts(pieces), len(pieces)]):
             yield int(pieces[start]), self._put((cells[start:end] for cells in columns), lines[start:end])
 
     def _put(self, columns: Iterable[pa.Array], lines: Ints) -> _Block:
@@ -129,13 +127,9 @@ class SpilledTable:
             return one_array(self._spill.get(block.columns[at])[block.rows] for block in blocks)
 
         return replace(
-            self.head,
-            columns=LazyColumns(len(self.head.names), column),
+            self._head,
+            columns=LazyColumns(len(self._head.names), column),
             lines=np.concatenate([self._lines(block) for block in blocks]),
             overfull=tuple(self._overfull),
             short=tuple(self._short),
         )
-
-
-def _run_starts(values: Ints) -> Ints:
-    return np.flatnonzero(np.append(True, values[1:] != values[:-1]))

@@ -19,6 +19,7 @@ from pipeline.sources.text.words import MISSING, fold
 
 _SAMPLE_ROWS = 60
 _HELD_COLUMNS = 3
+_LONG_RUN = 97
 _GOLDEN_RATIO = 0.6180339887
 _PADDING = " \0\t\r\n\u00a0\u202f\u3000\u200b\ufeff"
 
@@ -206,6 +207,16 @@ def as_text(cells: pa.Array) -> pa.Array:
 
 def distinct(cells: pa.Array) -> tuple[Ints, pa.Array]:
     """The different texts of a column, and for each row its place among them."""
+    if pa.types.is_string(cells.type) and len(cells) > _LONG_RUN and cells[0] == cells[_LONG_RUN]:
+        # Names come in long runs, and comparing neighbours is quicker than looking each cell up.
+        differs = pc.not_equal(cells[1:], cells[:-1]).fill_null(True).to_numpy(zero_copy_only=False)
+        starts = np.flatnonzero(np.append(True, differs))
+        codes, texts = _distinct(cells.take(starts))
+        return np.repeat(codes, np.diff(starts, append=len(cells))), texts
+    return _distinct(cells)
+
+
+def _distinct(cells: pa.Array) -> tuple[Ints, pa.Array]:
     if not pa.types.is_dictionary(cells.type) or cells.null_count:
         plain = cells if pa.types.is_string(cells.type) or pa.types.is_integer(cells.type) else as_text(cells)
         cells = plain.dictionary_encode(null_encoding="encode")

@@ -21,6 +21,9 @@ from pipeline.sources.times.periods import read_counts, read_periods
 from pipeline.sources.times.stamps import Stamps, read_offsets, read_stamps, read_times_of_day, with_end
 from pipeline.sources.times.zones import Zone, check_zone_columns, zone_of
 
+# Among the workings if some rows have no time. What those are depends on the rows around them.
+HAS_UNTIMED_ROWS = "has rows without a time"
+
 
 @dataclass(frozen=True, eq=False)
 class Rows:
@@ -190,6 +193,7 @@ def _records(rows: Rows, context: Context) -> Mask:
     table, is_timed = rows.table, np.isfinite(rows.stamps.wall)
     if is_timed.all():
         return is_timed
+    context.workings[HAS_UNTIMED_ROWS] = True
     untimed, last = np.flatnonzero(~is_timed), len(table) - 1 - int(is_timed[::-1].argmax())
     cells = [table.columns[column].take(untimed) for column in rows.values]
     has_number = np.any([holds_number(own) for own in cells], axis=0)
