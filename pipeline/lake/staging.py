@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
+from pyarrow.types import is_floating, is_timestamp
 
 from pipeline.core.errors import StoreError
 from pipeline.lake.objects import Objects
@@ -30,7 +31,9 @@ class Staging:
     def write(self, name: str, frame: pd.DataFrame) -> None:
         sink = pa.BufferOutputStream()
         table = pa.Table.from_pandas(frame, preserve_index=False, nthreads=1)
-        pq.write_table(table, sink, write_page_checksum=True, write_statistics=False)
+        # Loads and times seldom repeat, and a dictionary of them doubles the time to write and to read.
+        repeating = [one.name for one in table.schema if not (is_floating(one.type) or is_timestamp(one.type))]
+        pq.write_table(table, sink, use_dictionary=repeating, write_page_checksum=True, write_statistics=False)
         self.objects.put(self._path(f"{name}.parquet"), sink.getvalue().to_pybytes(), durable=False)
 
     def read(self, name: str, columns: Sequence[str] | None = None) -> pd.DataFrame:
