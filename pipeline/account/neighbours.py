@@ -13,7 +13,7 @@ from pipeline.core.grid import DAY_MINUTES, DayGrid, Floats, Ints, epoch_minutes
 from pipeline.quality.load_repair import repair
 
 # All by judgement. In a larger group, a match could be chance, and one meter hardly moves the total.
-_LARGEST_GROUP = 50
+LARGEST_GROUP = 50
 _SWAP_WITHIN = 2 * DAY_MINUTES
 _WEEK = 7 * DAY_MINUTES
 SWAP_JUDGED_FOR = _WEEK
@@ -110,7 +110,7 @@ class Neighbours:
 
 def small_groups(groups: Sequence[frozenset[str]], series_ids: Set[str]) -> list[frozenset[str]]:
     """The groups that can bear on the accounts of those series."""
-    return [group for group in groups if len(group) <= _LARGEST_GROUP and not group.isdisjoint(series_ids)]
+    return [group for group in groups if len(group) <= LARGEST_GROUP and not group.isdisjoint(series_ids)]
 
 
 def _swaps(group: Mapping[str, Metered]) -> list[tuple[str, str, int]]:

@@ -1,7 +1,7 @@
 """Which series make up each of the settings' groups. A group may hold a million, so it is listed only when asked."""
 
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase, translate
 from functools import cached_property
@@ -35,6 +35,17 @@ class Group:
     @cached_property
     def series(self) -> frozenset[str]:
         return frozenset(self)
+
+    def among(self, series_ids: Iterable[str]) -> frozenset[str]:
+        return frozenset(name for name in series_ids if name in self)
+
+    def has_at_most(self, count: int) -> bool:
+        found = set()
+        for name in self:
+            found.add(name)
+            if len(found) > count:
+                return False
+        return True
 
     def __iter__(self) -> Iterator[str]:
         """Its series, in no order. One that several entries stand for comes several times."""

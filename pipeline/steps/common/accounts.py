@@ -11,6 +11,7 @@ from pydantic import TypeAdapter
 
 from pipeline.account.adjustments import Adjustments
 from pipeline.account.draft import event_rows
+from pipeline.account.neighbours import LARGEST_GROUP
 from pipeline.account.records import Account, Records
 from pipeline.core.events import Event
 from pipeline.core.grid import Ints
@@ -51,7 +52,7 @@ def site_records(
             failures.append(failure("", "clean_weather", error))
             return repair_weather(snapshot.weather(()))
 
-    groups = [group.series for group in groups_of(settings, snapshot.series)]
+    groups = [group.series for group in groups_of(settings, snapshot.series) if group.has_at_most(LARGEST_GROUP)]
     firsts = {name: snapshot.series[name].first for group in groups for name in group}
     return Records(
         settings.calendar,

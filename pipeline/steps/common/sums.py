@@ -41,7 +41,7 @@ def history_sums(settings: Settings, history: History, issue_date: date, month: 
 
 def stage_history_sums(shard: Shard, histories: Iterable[History], issue_date: date, month: date) -> None:
     """For the outlook or the month. `histories` are those of the shard's series."""
-    grouped = {name for group in shard.groups for name in group.series.intersection(shard.series_ids)}
+    grouped = {name for group in shard.groups for name in group.among(shard.series_ids)}
     each = {
         one.series_id: history_sums(shard.site.settings, one, issue_date, month)
         for one in histories
@@ -50,7 +50,7 @@ def stage_history_sums(shard: Shard, histories: Iterable[History], issue_date: d
     by_group = {
         group.name: added(*(each[name] for name in names))
         for group in shard.groups
-        if (names := sorted(group.series.intersection(each)))
+        if (names := sorted(group.among(each)))
     }
     stage_sums(shard, HISTORIES, by_group)
 
@@ -61,7 +61,7 @@ def added_histories(shards: Iterable[Shard], groups: Collection[Group]) -> dict[
     for shard in shards if groups else ():
         staged = staged_sums(shard, HISTORIES) if shard.has(HISTORIES) else {}
         for group in (group for group in groups if group.name in staged):
-            sums, series_ids = staged[group.name], set(group.series.intersection(shard.series_ids))
+            sums, series_ids = staged[group.name], set(group.among(shard.series_ids))
             if series_count(sums) == len(series_ids):
                 so_far, seen = whole.get(group.name, (None, set()))
                 seen.update(series_ids)

@@ -38,7 +38,7 @@ def shares_of(groups: Iterable[Group], shard: ShardFrames, past_errors: pd.DataF
     present = set(shard.forecast.get("series_id", ()))
     shares: dict[str, Sums | str] = {}
     for group in groups:
-        if series := group.series & present:
+        if series := group.among(present):
             try:
                 shares[group.name] = sums_of(
                     rows_of(series, shard.forecast, frames.FORECAST),
