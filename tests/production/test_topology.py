@@ -90,7 +90,9 @@ def warehouse_as(topology, role, password):
 
 def test_the_backfill_gives_the_numbers_of_one_machine_although_a_worker_was_lost(ended, tmp_path):
     done = tasks(ended)
-    assert {task["state"] for task in done} == {"success"}
+    # So few files are read by `ingest` itself.
+    unsuccessful = {(task["task_id"], task["state"]) for task in done if task["state"] != "success"}
+    assert unsuccessful == {("read_files", "skipped")}
     assert max(task["try_number"] for task in done) > 1
     config = write_site(tmp_path, **SITE)
     assert gridcast("run", "--config", config, "--date", FIRST, "--until", ISSUE_DATE, "--workers", 1).code == 0
